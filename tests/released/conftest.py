@@ -1,0 +1,10 @@
+import pytest
+
+pytest.register_assert_rewrite(
+    "tests.released.cases", "tests.released.graphs", "tests.released.rules"
+)
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
