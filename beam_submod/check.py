@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from numba import cloudpickle  # as Beam's pickler, which cannot be had without importing Beam
 
-from . import inputs
+from .data.rows import Rows
 from .errors import SubmodError
-from .objectives.base import Objective, number, whole
+from .features import inputs
+from .objectives.base import Objective
 from .objectives.function import Ground
 from .objectives.set_function import SetFunction
-from .rows import Rows
-from .settings import Settings
+from .selection.selection import Selection
+from .selection.settings import Settings
 from .sketch import Sketch
-from .stream import Stream
+from .validate import number, whole
 
 _SAVED_ROWS, _SAVED_PICKS = 64, 3
 
@@ -90,8 +91,8 @@ class _Part:
         self, part: Any, rows: Rows, kind: str, seed: int, largest: int, tolerance: float
     ) -> None:
         def bind(objective: Objective) -> Ground:
-            stream = Stream(Settings(objective, 1, seed=seed), (kind,))
-            return stream.fit(rows, len(rows), closed=True).bind(rows, largest, precise=True)
+            selection = Selection(Settings(objective, 1, seed=seed), (kind,))
+            return selection.fit(rows, len(rows), closed=True).bind(rows, largest, precise=True)
 
         self._ground, self._shortcut = bind(part), None
         self._declared = self._ground.function
@@ -173,9 +174,9 @@ def _check_serialization(
 
     def filled(objective: Objective) -> Sketch:
         sketch = Sketch(objective, _SAVED_PICKS, seed=settings.seed)
-        sketch._stream = Stream(sketch._settings, kinds)
-        sketch._stream.add(rows.bare())
-        sketch._stream.flush()
+        sketch._selection = Selection(sketch._settings, kinds)
+        sketch._selection.add(rows.bare())
+        sketch._selection.flush()
         return sketch
 
     def saved() -> Sketch:

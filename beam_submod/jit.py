@@ -1,6 +1,7 @@
 """How this package compiles its kernels with numba."""
 
 import hashlib
+import re
 import types
 from collections.abc import Callable
 from pathlib import Path
@@ -14,15 +15,20 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
 }
+# A file with code that another file's kernel can call: helpers, loops and the methods of states.
+_CALLEE = re.compile(
+    rb"^@(helper|loop|dispatched)$|^    def (gain|between)\(|^OPTIONS", re.MULTILINE
+)
 
 
 def _source_digest() -> str:
     """numba checks only the file of the function that it caches, not those of its callees."""
     root = Path(__file__).parent
     digest = hashlib.blake2b(digest_size=4)
-    for pattern in ("jit.py", "hashing.py", "objectives/*.py", "*/kernels.py"):
-        for path in sorted(root.glob(pattern)):
-            digest.update(path.read_bytes())
+    for path in sorted(root.rglob("*.py")):
+        source = path.read_bytes()
+        if _CALLEE.search(source):
+            digest.update(source)
     return digest.hexdigest()
 
 

@@ -3,15 +3,15 @@
 import dataclasses
 from typing import Any
 
-from . import final, inputs, wire
+from .data import wire
 from .errors import FormatError, SubmodError
+from .features import inputs
 from .objectives.base import Objective
 from .offline import Offline
-from .settings import Settings
-from .stream import Kept, Stream
+from .selection import answer
+from .selection.selection import TAGS, Kept, Selection
+from .selection.settings import Settings
 from .summary import Summary
-
-TAGS = {"deterministic": b"DETM", "randomized": b"RAND", "extension": b"EXTN"}
 
 
 class Sketch:
@@ -53,7 +53,7 @@ class Sketch:
         self._settings = Settings(
             objective, k, epsilon, algorithm, offline, seed, estimate, solutions, spacing, polish
         )
-        self._stream: Stream | None = None
+        self._selection: Selection | None = None
         self._widths: tuple[int, ...] = ()
         self._has_ids: bool | None = None
         self._default_features: list[str] | None = None
@@ -80,22 +80,24 @@ class Sketch:
             return self
         if self._has_ids not in (None, ids is not None):
             raise SubmodError("give ids with every update or with none")
-        stream = self._stream or Stream(self._settings, parsed.kinds)
-        if self._stream is None:
-            stream.copy().fit(parsed.rows[:1], 1, closed=False)  # shows a misfit now, not later
-        elif (parsed.kinds, parsed.rows.widths) != (stream.kinds, self._widths):
+        selection = self._selection or Selection(self._settings, parsed.kinds)
+        if self._selection is None:
+            selection.copy().fit(parsed.rows[:1], 1, closed=False)  # shows a misfit now, not later
+        elif (parsed.kinds, parsed.rows.widths) != (selection.kinds, self._widths):
             raise SubmodError(
                 f"X is {_shape(parsed.kinds, parsed.rows.widths)}, "
-                f"but the earlier rows were {_shape(stream.kinds, self._widths)}"
+                f"but the earlier rows were {_shape(selection.kinds, self._widths)}"
             )
-        stream.add(parsed.rows.numbered(stream.arrived) if ids is None else parsed.rows)
-        self._stream, self._widths = stream, parsed.rows.widths
+        selection.add(parsed.rows.numbered(selection.arrived) if ids is None else parsed.rows)
+        self._selection, self._widths = selection, parsed.rows.widths
         self._has_ids, self._default_features = ids is not None, parsed.default_features
         return self
 
     def finish(self) -> Summary:
         """The best rows so far. The sketch is not consumed."""
-        outcome = final.finish(self._stream.copy() if self._stream else Stream(self._settings, ()))
+        outcome = answer.finish(
+            self._selection.copy() if self._selection else Selection(self._settings, ())
+        )
         picks = outcome.picks
         if picks is None:
             return dataclasses.replace(outcome.summary, ids=[])
@@ -106,7 +108,7 @@ class Sketch:
         """The whole sketch as checksummed data, which later releases can open."""
         data = {
             "settings": self._settings.to_data(),
-            "stream": self._stream and self._stream.to_data(),
+            "stream": self._selection and self._selection.to_data(),
             "widths": list(self._widths),
             "has_ids": self._has_ids,
             "default_features": self._default_features,
@@ -124,7 +126,9 @@ class Sketch:
         sketch = cls.__new__(cls)
         try:
             sketch._settings = Settings.from_data(saved["settings"], objective, offline)
-            sketch._stream = saved["stream"] and Stream.from_data(saved["stream"], sketch._settings)
+            sketch._selection = saved["stream"] and Selection.from_data(
+                saved["stream"], sketch._settings
+            )
             sketch._widths, sketch._has_ids = tuple(saved["widths"]), saved["has_ids"]
             sketch._default_features = saved["default_features"]
         except (LookupError, TypeError, AttributeError) as error:
@@ -137,8 +141,8 @@ class Sketch:
             return
         self._settings.check_kept(len(rows), has_ids=ids is not None, flag="keep_ids")
         kept = Kept.of(rows, by_id=ids is not None)
-        self._stream = Stream(self._settings, kinds, kept, pending=[kept.rows[:0]])
-        self._stream.copy().fit(rows[:1], 1, closed=False)
+        self._selection = Selection(self._settings, kinds, kept, pending=[kept.rows[:0]])
+        self._selection.copy().fit(rows[:1], 1, closed=False)
         self._widths, self._default_features = rows.widths, features
 
 

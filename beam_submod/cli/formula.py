@@ -12,8 +12,9 @@ from typing import Any
 from ..errors import SubmodError
 from ..features.columns import KINDS
 from ..objectives import registry
-from ..objectives.base import Objective, choice, number
-from ..settings import Settings
+from ..objectives.base import Objective
+from ..selection.settings import Settings
+from ..validate import choice, number
 
 ROLES = (*KINDS, "score")
 _PART = re.compile(r"(?:([^*(]+)\*)?\s*([\w-]+)\s*(?:\((.*)\))?", re.DOTALL)

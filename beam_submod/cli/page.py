@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import records
+from ..data import records
 from ..io import to_jsonable
 from ..report import Panel, render
 from .console import some
@@ -19,7 +19,7 @@ def page_of(task: Task, results: Results, rejects: list[dict[str, Any]]) -> str:
     return render(
         [_panel(group, task) for group in results.groups],
         title=some([os.path.basename(file.path) for file in task.dataset.files], 2),
-        k=task.job.settings.k,
+        k=task.config.settings.k,
         settings=_settings(task),
         reject_examples=[{n: reject[n] for n in ("file", "row", "reason")} for reject in rejects],
         unkeyed_rejects=dict(results.unkeyed),
@@ -49,7 +49,7 @@ def _panel(group: Group, task: Task) -> Panel:
 
 
 def _settings(task: Task) -> dict[str, str]:
-    settings = task.job.settings
+    settings = task.config.settings
     terms = settings.objective._terms
     names = [
         term.objective.name if term.weight == 1 else f"{term.weight:g} × {term.objective.name}"

@@ -11,7 +11,7 @@ from apache_beam.transforms.window import GlobalWindows
 from ..transforms import graph
 from ..transforms.messages import Batch, Result
 from ..transforms.prepare import record_bytes
-from ..transforms.worker import in_window
+from ..transforms.step import in_window
 from . import results
 from .reading import TALLIES, Read
 from .scratch import Scratch
@@ -60,7 +60,7 @@ def build(pipeline: Any, task: Task, workspace: Workspace, meter: str | None = N
     if folders and workspace.state:
         folders = replace(folders, save=workspace.state.path)
     # Its rejects are vectors of odd length, which `Roles.load` has set aside already.
-    outputs = graph.two_passes(task.job, batches[0], batches[1], folders)
+    outputs = graph.two_passes(task.config, batches[0], batches[1], folders)
     files = (
         outputs.results
         | "WriteResults" >> beam.ParDo(WriteResults(task, scratch))
@@ -80,14 +80,14 @@ def _splits(pipeline: Any, task: Task, label: str) -> Any:
 
 class WriteResults(beam.DoFn):
     def __init__(self, task: Task, scratch: Scratch) -> None:
-        self._job, self._scratch = task.job, scratch
+        self._config, self._scratch = task.config, scratch
 
     def start_bundle(self) -> None:
         self._waiting: list[Any] = []
         self._bytes = 0
 
     def process(self, result: Result, window: Any = beam.DoFn.WindowParam) -> Iterable[Any]:
-        self._waiting.append(results.to_data(result, self._job))
+        self._waiting.append(results.to_data(result, self._config))
         self._bytes += 8192 + len(result.records) * record_bytes(result.records)
         self._window = window
         return self.finish_bundle() if self._bytes > _FILE_BYTES else ()

@@ -6,11 +6,12 @@ import math
 from .. import limits, offline
 from ..features.columns import Columns
 from ..objectives import registry
-from ..objectives.base import Sum, Term, whole
+from ..objectives.base import Sum, Term
 from ..objectives.function import sample_size
-from ..settings import Settings
-from ..streaming.plan import Plan
-from ..streaming.pool import pool_size
+from ..selection.pool import pool_size
+from ..selection.settings import Settings
+from ..thresholds.plan import Plan
+from ..validate import whole
 from . import formula
 from .console import Console, counted, guarantee_text
 

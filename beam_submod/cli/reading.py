@@ -15,7 +15,7 @@ from apache_beam.utils.timestamp import Timestamp
 from ..io import Chunk, Split, to_jsonable
 from ..transforms import prepare
 from ..transforms.messages import Batch, Reasons, Rejected, add_reasons
-from ..transforms.worker import ROWS_REJECTED, ROWS_SEEN
+from ..transforms.step import ROWS_REJECTED, ROWS_SEEN
 from . import progress
 from .scratch import Scratch
 from .task import Task
@@ -55,7 +55,7 @@ class Read(beam.DoFn):
                     if isinstance(found, Rejected):
                         keyed.append(found)
                         continue
-                    found.shard = index % task.job.shards
+                    found.shard = index % task.config.shards
                     yield found if start is None else TimestampedValue(found, start)
             seen = len(chunk) + len(chunk.broken)
             if self._first and seen:
@@ -66,8 +66,8 @@ class Read(beam.DoFn):
 
     def _prepare(self, loaded: prepare.Loaded) -> Iterator[Batch | Rejected]:
         if self._first:
-            return prepare.counted(self._task.job, loaded)
-        return (batch for batch, _ in prepare.prepare(self._task.job, loaded))
+            return prepare.counted(self._task.config, loaded)
+        return (batch for batch, _ in prepare.prepare(self._task.config, loaded))
 
     def _by_window(self, chunk: Chunk) -> tuple[list[tuple[Any, prepare.Loaded]], list[Rejected]]:
         """The records of each window with its start, and those that have no usable time."""

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.matrix import Sparse
+from ..data.records import Records
 from ..features import access
 from ..io.jsonable import as_text
-from ..matrix import Sparse
-from ..records import Records
 from ..summary import Summary
-from ..transforms.job import Job
+from ..transforms.config import Config
 from ..transforms.messages import Preview, Reasons, Result
 from .reading import Tally
 from .scratch import Scratch
@@ -68,8 +68,8 @@ def total(counts: Iterable[Reasons]) -> Counter[str]:
     return reasons
 
 
-def to_data(result: Result, job: Job) -> list[Any]:
-    plot = result.preview and _plot(result.preview, standardize=job.kinds[0] == "features")
+def to_data(result: Result, config: Config) -> list[Any]:
+    plot = result.preview and _plot(result.preview, standardize=config.kinds[0] == "features")
     return [vars(replace(result.summary, ids=None)), result.records, result.reasons, plot]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from apache_beam.io.filesystems import FileSystems
 
-from .. import wire
+from ..data import wire
 from ..errors import SubmodError
 from ..io import paths
 

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from .. import records
+from ..data import records
+from ..data.matrix import Matrix
 from ..errors import SubmodError
 from ..features import access
 from ..features.columns import Columns, Needs
@@ -14,30 +15,33 @@ from ..features.extract import extract
 from ..io import Chunk, Dataset, ReadOptions, open_dataset
 from ..io.lists import canonical_text
 from ..io.paths import format_by_name
-from ..matrix import Matrix
-from ..transforms.job import Job
+from ..transforms.config import Config
 from ..transforms.prepare import Loaded, prepare_kept
 from .roles import Roles
 
 
-def with_kept(job: Job, path: str, dataset: Dataset, roles: Roles, options: ReadOptions) -> Job:
+def with_kept(
+    config: Config, path: str, dataset: Dataset, roles: Roles, options: ReadOptions
+) -> Config:
     """The job with the file's rows as kept. The file may lack the key and id columns."""
     side, chunk = _read(path, options)
     if not len(chunk):
-        return job
-    loaded = _load(side, chunk, roles, [columns for _, columns in job.inputs])
-    keys = [] if job.key is None else job.key if isinstance(job.key, tuple) else [job.key]
+        return config
+    loaded = _load(side, chunk, roles, [columns for _, columns in config.inputs])
+    keys = (
+        [] if config.key is None else config.key if isinstance(config.key, tuple) else [config.key]
+    )
     # Half a key would match nothing, so one key column calls for the others.
     keyed = any(_has(side, roles.slots[str(name)][0]) for name in keys)
     for name in map(str, keys):
         column = roles.slots[name][0]
         loaded.values[name] = _names(side, chunk, column, dataset) if keyed else [None] * len(chunk)
-    if job.id is not None:
-        if _has(side, str(job.id)) or any(needs.ids for needs, _ in job.inputs):
-            loaded.values[job.id] = _names(side, chunk, str(job.id), dataset)
+    if config.id is not None:
+        if _has(side, str(config.id)) or any(needs.ids for needs, _ in config.inputs):
+            loaded.values[config.id] = _names(side, chunk, str(config.id), dataset)
         else:
-            loaded.values[job.id] = [f"\0kept {row}" for row in range(len(chunk))]
-    return prepare_kept(job, loaded)
+            loaded.values[config.id] = [f"\0kept {row}" for row in range(len(chunk))]
+    return prepare_kept(config, loaded)
 
 
 def read_reference(path: str, columns: Columns, roles: Roles, options: ReadOptions) -> Matrix:

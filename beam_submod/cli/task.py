@@ -14,9 +14,10 @@ from ..features.columns import KINDS, Columns
 from ..io import Dataset, ReadOptions, Split, check_output, open_dataset, paths
 from ..io.output import output_format
 from ..objectives import registry
-from ..objectives.base import Sum, Term, whole
+from ..objectives.base import Sum, Term
 from ..transforms import saved
-from ..transforms.job import Job
+from ..transforms.config import Config
+from ..validate import whole
 from . import formula, side_files, state
 from .console import Console, counted, some
 from .roles import Roles, default_columns, resolve_all
@@ -35,7 +36,7 @@ class Targets:
 
 @dataclass(frozen=True)
 class Task:
-    job: Job
+    config: Config
     dataset: Dataset  # with the files that are skipped, as they have a say in the schema
     splits: list[Split]
     roles: Roles
@@ -77,7 +78,7 @@ def describe(args: argparse.Namespace, workers: int, dry_run: bool, console: Con
         raise SubmodError("--score is for relevance-diversity; this objective has no use for it")
     slots = tuple(roles.slot(name, "key") for name in keys)
     lengths = set(roles.lengths.values())
-    job = Job(
+    config = Config(
         formula.settings_of(args, Sum(tuple(terms))),
         key=slots[0] if len(slots) == 1 else slots or None,
         id=id_,
@@ -86,13 +87,13 @@ def describe(args: argparse.Namespace, workers: int, dry_run: bool, console: Con
         preview=targets.report is not None,
     )
     if args.keep:
-        job = side_files.with_kept(job, args.keep, dataset, roles, options)
+        config = side_files.with_kept(config, args.keep, dataset, roles, options)
 
     folders, sources, skipped = None, list[state.Source](), list[str]()
     if args.resume or args.save_state:
         window_name = saved.name_of_windows(windows(args.window))
         schema["lengths"] = roles.lengths
-        folders = saved.open_folders(job, args.resume, args.save_state, window_name, schema)
+        folders = saved.open_folders(config, args.resume, args.save_state, window_name, schema)
         sources, skipped = state.sort_files(dataset.files, folders)
         saved.check_replaceable(folders, [source.fingerprint for source in sources])
         if args.resume and not earlier:
@@ -107,10 +108,12 @@ def describe(args: argparse.Namespace, workers: int, dry_run: bool, console: Con
         notes.append(f"Skipping {files} that {args.resume} already holds: {some(skipped, 3)}")
     splits = []
     if len(skipped) < len(dataset.files):
-        splits = (dataset.without(skipped) if skipped else dataset).splits(max(job.shards, workers))
+        splits = (dataset.without(skipped) if skipped else dataset).splits(
+            max(config.shards, workers)
+        )
     console.announce(*dataset.notes, *notes)
     return Task(
-        job=job,
+        config=config,
         dataset=dataset,
         splits=splits,
         roles=roles,

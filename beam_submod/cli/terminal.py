@@ -7,7 +7,7 @@ import unicodedata
 from collections import Counter
 from typing import Any
 
-from .. import records
+from ..data import records
 from ..features import access
 from ..io.jsonable import as_text
 from ..report.verdicts import certified_percent

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..data.records import Records
 from ..errors import SubmodError
-from ..records import Records
 
 Column: TypeAlias = Any  # list[Any] | pa.Array
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import limits
+from ..data.matrix import Matrix, Sparse, cells_of, rows_where
 from ..errors import SubmodError
 from ..jit import kernel
-from ..matrix import Matrix, Sparse, cells_of, rows_where
 from .columns import Needs
 from .numbers import floats
 from .tokens import text_rows, token_rows

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ..matrix import Matrix
+from ..data.matrix import Matrix
 from .access import Column
 from .arrays import check_width, faults
 from .columns import Columns, Needs

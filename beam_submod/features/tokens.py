@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..hashing import string_ids
-from ..matrix import Sparse
+from ..data.hashing import string_ids
+from ..data.matrix import Sparse
 from . import access
 from .access import Column
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from beam_submod.io.jsonable import as_text
+from .jsonable import as_text
 
 CONVERSION_ERRORS = (pa.ArrowException, TypeError, ValueError, OverflowError)
 # Objects with more distinct keys than this are maps in all but name, and make no useful struct.

@@ -9,9 +9,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from beam_submod.io import arrays
-from beam_submod.io.avro_schema import Schema, branches, type_name
-from beam_submod.io.model import Record
+from . import arrays
+from .avro_schema import Schema, branches, type_name
+from .model import Record
 
 _PRIMITIVES = {
     "null": pa.null(),

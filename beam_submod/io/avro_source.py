@@ -10,10 +10,10 @@ from typing import IO, Any
 import fastavro
 import numpy as np
 
-from beam_submod.errors import SubmodError
-from beam_submod.io.avro_schema import inline
-from beam_submod.io.model import HEAD_ROWS, Chunk, InputFile, Record, Source, Split, one_line
-from beam_submod.io.paths import is_local, open_raw, packing
+from ..errors import SubmodError
+from .avro_schema import inline
+from .model import HEAD_ROWS, Chunk, InputFile, Record, Source, Split, one_line
+from .paths import is_local, open_raw, packing
 
 # Python objects take many times the room of their encoding.
 _CHUNK_BYTES = 2 << 20

@@ -13,13 +13,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from beam_submod.io import arrays
-from beam_submod.io.jsonable import as_text
-from beam_submod.io.lists import canonical_text, parse_tokens, parse_vector
-from beam_submod.io.model import AmbiguousError, shown
-from beam_submod.io.numbers import parse_number
-from beam_submod.io.profile import Column
-from beam_submod.io.times import parse_time, time_from_number
+from . import arrays
+from .jsonable import as_text
+from .lists import canonical_text, parse_tokens, parse_vector
+from .model import AmbiguousError, shown
+from .numbers import parse_number
+from .profile import Column
+from .times import parse_time, time_from_number
 
 USES = ("number", "vector", "text", "tokens", "time", "key")
 TIMESTAMP = pa.timestamp("us", "UTC")

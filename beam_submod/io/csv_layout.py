@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
-from beam_submod.errors import SubmodError
-from beam_submod.io.model import ReadOptions
-from beam_submod.io.numbers import readings
+from ..errors import SubmodError
+from .model import ReadOptions
+from .numbers import readings
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes"}
 _SEP_LINE = re.compile(r'"?sep=([\t -~])"?[,;\t]*[\r\n]', re.I)

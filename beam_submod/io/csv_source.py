@@ -13,20 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from beam_submod.errors import SubmodError
-from beam_submod.io import text
-from beam_submod.io.csv_layout import detect_layout
-from beam_submod.io.model import (
-    CHUNK_ROWS,
-    HEAD_ROWS,
-    BrokenRow,
-    Chunk,
-    InputFile,
-    ReadOptions,
-    Source,
-    Split,
-)
-from beam_submod.io.numbers import readings
+from ..errors import SubmodError
+from . import text
+from .csv_layout import detect_layout
+from .model import CHUNK_ROWS, HEAD_ROWS, BrokenRow, Chunk, InputFile, ReadOptions, Source, Split
+from .numbers import readings
 
 BLOCK_BYTES = 4 << 20
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?", re.I)

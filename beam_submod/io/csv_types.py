@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from beam_submod.io.numbers import BOOLEANS, is_missing, parse_number
-from beam_submod.io.profile import Column
+from .numbers import BOOLEANS, is_missing, parse_number
+from .profile import Column
 
 # No leading zero, plus sign, currency or percent: a number would not carry them.
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,18}", re.A)

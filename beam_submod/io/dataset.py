@@ -10,16 +10,16 @@ from typing import Any
 
 import pyarrow as pa
 
-from beam_submod.errors import SubmodError
-from beam_submod.io import arrays, avro_schema, paths
-from beam_submod.io.avro_arrow import arrow_schema
-from beam_submod.io.avro_source import AvroSource
-from beam_submod.io.convert import USES, Converter
-from beam_submod.io.csv_source import CsvSource
-from beam_submod.io.jsonl_source import JsonlSource
-from beam_submod.io.model import FORMATS, Chunk, InputFile, ReadOptions, Source, Split, one_line
-from beam_submod.io.parquet_source import ParquetSource, conform, unify
-from beam_submod.io.profile import Column, agreed, profile
+from ..errors import SubmodError
+from . import arrays, avro_schema, paths
+from .avro_arrow import arrow_schema
+from .avro_source import AvroSource
+from .convert import USES, Converter
+from .csv_source import CsvSource
+from .jsonl_source import JsonlSource
+from .model import FORMATS, Chunk, InputFile, ReadOptions, Source, Split, one_line
+from .parquet_source import ParquetSource, conform, unify
+from .profile import Column, agreed, profile
 
 # An earlier output's own columns describe that run, and are no features of the rows.
 _ADDED = ("submod_rank", "submod_gain", "submod_window_start")

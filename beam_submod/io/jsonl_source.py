@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from beam_submod.errors import SubmodError
-from beam_submod.io import text
-from beam_submod.io.model import (
+from ..errors import SubmodError
+from . import text
+from .model import (
     CHUNK_ROWS,
     HEAD_ROWS,
     BrokenRow,
@@ -20,7 +20,7 @@ from beam_submod.io.model import (
     Source,
     Split,
 )
-from beam_submod.io.paths import open_unpacked
+from .paths import open_unpacked
 
 # Python objects take several times the room of their text.
 BLOCK_BYTES = 2 << 20

@@ -7,9 +7,9 @@ import unicodedata
 import warnings
 from typing import Any
 
-from beam_submod.io.jsonable import as_text
-from beam_submod.io.model import shown
-from beam_submod.io.numbers import is_missing
+from .jsonable import as_text
+from .model import shown
+from .numbers import is_missing
 
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
 

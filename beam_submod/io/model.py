@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from beam_submod.errors import SubmodError
+from ..errors import SubmodError
 
 CHUNK_ROWS = 65_536
 CHUNK_BYTES = 16 << 20

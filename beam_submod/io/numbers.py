@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from beam_submod.io.model import AmbiguousError, shown
+from .model import AmbiguousError, shown
 
 _MISSING_WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "nil")
 MISSING = frozenset((*_MISSING_WORDS, "", "\\n", "-", "--", "–", "—", ".", "?"))

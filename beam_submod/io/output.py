@@ -9,9 +9,9 @@ from typing import IO
 from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
-from beam_submod.errors import SubmodError
-from beam_submod.io import paths
-from beam_submod.io.model import one_line
+from ..errors import SubmodError
+from . import paths
+from .model import one_line
 
 
 def output_format(path: str) -> str:

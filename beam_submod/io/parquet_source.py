@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from beam_submod.errors import SubmodError
-from beam_submod.io.arrays import unwrapped
-from beam_submod.io.model import CHUNK_BYTES, CHUNK_ROWS, Chunk, InputFile, Source, Split
-from beam_submod.io.paths import open_raw, packing
+from ..errors import SubmodError
+from .arrays import unwrapped
+from .model import CHUNK_BYTES, CHUNK_ROWS, Chunk, InputFile, Source, Split
+from .paths import open_raw, packing
 
 _HEAD_ROWS = 256
 

@@ -16,8 +16,8 @@ import pyarrow as pa
 from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
-from beam_submod.errors import SubmodError
-from beam_submod.io.model import InputFile, one_line
+from ..errors import SubmodError
+from .model import InputFile, one_line
 
 EXTENSIONS = {
     ".avro": "avro",

@@ -9,9 +9,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from beam_submod.io import arrays, numbers, times
-from beam_submod.io.lists import load_json, parse_vector
-from beam_submod.io.model import Record
+from . import arrays, numbers, times
+from .lists import load_json, parse_vector
+from .model import Record
 
 # Leading zeros, phone numbers, and more digits than a float holds: these name, not measure.
 CODE = r"^(?:0\d+|\+\d{8,}|\d{17,})$"

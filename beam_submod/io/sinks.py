@@ -11,12 +11,12 @@ import fastavro
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from beam_submod.io import arrays
-from beam_submod.io.avro_arrow import avro_fields, avro_records
-from beam_submod.io.avro_schema import Schema, collapse
-from beam_submod.io.jsonable import as_text, to_json
-from beam_submod.io.model import Record
-from beam_submod.io.output import atomic_write, output_format
+from . import arrays
+from .avro_arrow import avro_fields, avro_records
+from .avro_schema import Schema, collapse
+from .jsonable import as_text, to_json
+from .model import Record
+from .output import atomic_write, output_format
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")

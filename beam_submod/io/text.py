@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from beam_submod.errors import SubmodError
-from beam_submod.io.model import MAX_RECORD_BYTES, BrokenRow
-from beam_submod.io.paths import open_unpacked
+from ..errors import SubmodError
+from .model import MAX_RECORD_BYTES, BrokenRow
+from .paths import open_unpacked
 
 HEAD_BYTES = 256 << 10
 # A noncharacter stands for each undecodable byte, so that its row can be found after parsing.

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta, timezone
 
 from dateutil import parser
 
-from beam_submod.io.model import AmbiguousError, shown
-from beam_submod.io.numbers import is_missing
+from .model import AmbiguousError, shown
+from .numbers import is_missing
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)

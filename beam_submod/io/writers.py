@@ -7,11 +7,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from beam_submod.io import arrays, csv_types, sinks
-from beam_submod.io.avro_arrow import avro_fields, legal_names
-from beam_submod.io.dataset import Dataset
-from beam_submod.io.model import Record
-from beam_submod.io.output import output_format
+from . import arrays, csv_types, sinks
+from .avro_arrow import avro_fields, legal_names
+from .dataset import Dataset
+from .model import Record
+from .output import output_format
 
 _TEXT_FORMATS = ("csv", "tsv", "jsonl")
 

@@ -4,14 +4,13 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..errors import SubmodError
+from ..data.matrix import Matrix, cells_of
 from ..features.columns import Columns, Needs
-from ..matrix import Matrix, cells_of
+from ..validate import number
 from .state import State
 
 Fit = dict[str, Any]  # what an objective took from a sample, as plain data; part of f
@@ -149,29 +148,3 @@ class Basic(Objective):
     def _set(self, name: str, value: Any) -> None:
         """For `__post_init__`, which stores each parameter in its checked form."""
         object.__setattr__(self, name, value)
-
-
-def number(
-    name: str, value: Any, *, above: float | None = None, at_least: float | None = None
-) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise SubmodError(f"{name} must be a finite number, not {value!r}")
-    if above is not None and float(value) <= above:
-        raise SubmodError(f"{name} must be above {above:g}, not {value!r}")
-    if at_least is not None and float(value) < at_least:
-        raise SubmodError(f"{name} must be at least {at_least:g}, not {value!r}")
-    return float(value)
-
-
-def whole(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise SubmodError(f"{name} must be a whole number, not {value!r}")
-    if not low <= value <= high:
-        raise SubmodError(f"{name} must be from {low:,} to {high:,}, not {value}")
-    return int(value)
-
-
-def choice(name: str, value: Any, options: Sequence[str]) -> str:
-    if not isinstance(value, str) or value not in options:
-        raise SubmodError(f"{name} must be one of {', '.join(options)}, not {value!r}")
-    return value

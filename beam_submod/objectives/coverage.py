@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.hashing import number_densely
+from ..data.matrix import as_sparse, cells_of, width_of
 from ..errors import SubmodError
 from ..features.columns import Needs
-from ..hashing import number_densely
-from ..matrix import as_sparse, cells_of, width_of
 from .base import Basic, Fit, Sample, Table
 from .state import State
 from .weights import Weights, check_weights, fit_weights, weights_of

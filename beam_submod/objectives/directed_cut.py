@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.hashing import number_densely
+from ..data.matrix import Matrix, Sparse, as_sparse
 from ..features.columns import Needs
-from ..hashing import number_densely
 from ..jit import kernel
-from ..matrix import Matrix, Sparse, as_sparse
 from .base import Basic, Fit, Table
 from .state import State
 

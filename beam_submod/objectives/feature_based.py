@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.hashing import number_densely
+from ..data.matrix import Sparse, width_of
 from ..features.columns import Needs
-from ..hashing import number_densely
 from ..jit import helper
-from ..matrix import Sparse, width_of
-from .base import Basic, Fit, Sample, Table, choice, number
+from ..validate import choice, number
+from .base import Basic, Fit, Sample, Table
 from .state import State, add, clear, gain
 from .weights import Weights, check_weights, fit_weights, weights_of
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..data.hashing import draws
+from ..data.rows import Rows
 from ..errors import SubmodError
-from ..hashing import draws
-from ..rows import Rows
 from .base import Fit, Objective, Sample, Table
 from .kernels import Both, Boxed, Sampled, Scaled, all_finite, gains_in_turn, gains_over
 from .state import State

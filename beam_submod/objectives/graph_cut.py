@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .base import Fit, Sample, Table, number
+from ..validate import number
+from .base import Fit, Sample, Table
 from .pairwise import pairwise
 from .similarity import Referenced, place, space_of, to_itself, to_reference
 from .state import State

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import helper
-from .base import Fit, Table, number
+from ..validate import number
+from .base import Fit, Table
 from .similarity import Similar, Space, between, place, space_of, to_itself
 from .state import State
 

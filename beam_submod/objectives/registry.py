@@ -5,7 +5,8 @@ from typing import Any
 
 from ..errors import FormatError, SubmodError
 from ..features.columns import Columns
-from .base import Basic, Objective, Sum, Term, choice
+from ..validate import choice
+from .base import Basic, Objective, Sum, Term
 from .coverage import Coverage
 from .directed_cut import DirectedCut
 from .facility_location import FacilityLocation

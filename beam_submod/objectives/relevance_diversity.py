@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.matrix import Matrix
 from ..features.columns import Needs
-from ..matrix import Matrix
-from .base import Fit, Table, number
+from ..validate import number
+from .base import Fit, Table
 from .pairwise import pairwise
 from .similarity import Similar, place, space_of
 from .state import State

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..data.matrix import Matrix, Sparse
 from ..errors import SubmodError
-from ..matrix import Matrix, Sparse
 from .base import Basic, Fit, Table
 from .state import State
 

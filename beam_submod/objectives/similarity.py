@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data.hashing import number_densely
+from ..data.matrix import Matrix, Sparse, cells_of, stack, width_of
 from ..errors import SubmodError
 from ..features.arrays import as_matrix, check_finite
 from ..features.columns import Needs
-from ..hashing import number_densely
 from ..jit import kernel
-from ..matrix import Matrix, Sparse, cells_of, stack, width_of
-from .base import Basic, Fit, Sample, choice, number, whole
+from ..validate import choice, number, whole
+from .base import Basic, Fit, Sample
 from .state import dispatched
 
 _SCALE_ROWS = 4096

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import SubmodError
 from ..features.tokens import ids_of
-from .base import Fit, Sample, number
+from ..validate import number
+from .base import Fit, Sample
 
 Weights = Sequence[float] | Mapping[Any, float] | np.ndarray | None
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import SubmodError
-from ..objectives.base import number
 from ..objectives.function import Ground
+from ..validate import number
 from .exact import branch_and_bound
 from .greedy import greedy, interlaced_greedy, random_greedy
 from .guided import guided, guided_alpha

@@ -1,7 +1,7 @@
 """The self-contained HTML page that `--report` writes."""
 
-from beam_submod.report.page import render
-from beam_submod.report.panel import Panel
-from beam_submod.report.projection import project
+from .page import render
+from .panel import Panel
+from .projection import project
 
 __all__ = ["Panel", "project", "render"]

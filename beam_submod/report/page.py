@@ -8,8 +8,8 @@ from importlib import resources
 from string import Template
 from typing import Any
 
-from beam_submod.report.panel import Panel
-from beam_submod.report.payload import build_payload
+from .panel import Panel
+from .payload import build_payload
 
 _SCRIPTS = ("dom.js", "charts.js", "tables.js", "panel.js", "keys.js", "main.js")
 

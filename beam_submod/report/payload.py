@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from beam_submod.report import verdicts
-from beam_submod.report.panel import Panel
-from beam_submod.report.table import MAX_COLUMNS, tabulate
+from . import verdicts
+from .panel import Panel
+from .table import MAX_COLUMNS, tabulate
 
 # The cells share a budget of characters, so a small report shows more of each than a large one.
 _TEXT_BUDGET = 20_000_000

@@ -12,7 +12,7 @@ _MAX_DEPTH = 8
 _REMARK_LENGTH = 20
 
 # Whole text, a missing value, or the start of the text and a remark on what was left out.
-Cell = str | tuple[str, str] | None
+KeyState = str | tuple[str, str] | None
 
 
 def tabulate(records: list[dict[str, Any]], limit: int) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def tabulate(records: list[dict[str, Any]], limit: int) -> dict[str, Any]:
     }
 
 
-def cell(value: Any, limit: int) -> Cell:
+def cell(value: Any, limit: int) -> KeyState:
     """`value` in about `limit` characters. A number on its own is never cut."""
     if value is None:
         return None

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from beam_submod.report.panel import Panel
+from .panel import Panel
 
 # Rules of thumb for the mean of the last gains as a share of the mean of all gains.
 _FLAT = 0.15

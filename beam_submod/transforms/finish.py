@@ -9,13 +9,14 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.transforms.window import IntervalWindow
 
-from .. import final, records, wire
+from ..data import records, wire
 from ..features import access
+from ..selection import answer
 from ..summary import Summary
 from . import keys
-from .cell import Cell
+from .key_state import KeyState
 from .messages import Candidates, Preview, Result
-from .worker import ROWS_STORED, Step, in_window
+from .step import ROWS_STORED, Step, in_window
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _RANDOM_SETS = 8
@@ -28,8 +29,8 @@ class Finish(Step):
         yield self._finish(candidates, window)
 
     def _finish(self, candidates: Candidates, window: Any) -> Result:
-        cell = Cell.from_data(candidates.cell, self.job, candidates.key)
-        result = result_of(cell, final.finish(cell.stream), window, candidates.final)
+        key_state = KeyState.from_data(candidates.data, self.config, candidates.key)
+        result = result_of(key_state, answer.finish(key_state.selection), window, candidates.final)
         ROWS_STORED.update(result.summary.stored)
         return result
 
@@ -45,7 +46,7 @@ class FinishSmall(Finish):
 
     def process(self, candidates: Candidates, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
         self._waiting.append((candidates, window))
-        self._rows += candidates.cell["used"] + 1
+        self._rows += candidates.data["used"] + 1
         if self._rows >= _RUN_ROWS:
             yield from self._run()
 
@@ -58,29 +59,29 @@ class FinishSmall(Finish):
         return [in_window(self._finish(*pair), pair[1]) for pair in waiting]
 
 
-def result_of(cell: Cell, outcome: final.Outcome, window: Any, is_final: bool) -> Result:
+def result_of(key_state: KeyState, outcome: answer.Outcome, window: Any, is_final: bool) -> Result:
     picked = [] if outcome.picks is None or not len(outcome.picks) else outcome.picks.records
     picked = picked.values() if isinstance(picked, wire.Packed) else picked
-    rejected, ids = sum(cell.rejected.values()), None
-    if cell.job.id is not None:
-        ids = access.as_values(access.column(picked, cell.job.id))
-    notes = [*outcome.summary.notes, *cell.notes]
+    rejected, ids = sum(key_state.rejected.values()), None
+    if key_state.config.id is not None:
+        ids = access.as_values(access.column(picked, key_state.config.id))
+    notes = [*outcome.summary.notes, *key_state.notes]
     if rejected:
-        reason = max(cell.rejected, key=cell.rejected.__getitem__)
+        reason = max(key_state.rejected, key=key_state.rejected.__getitem__)
         notes.append(f"rejected rows: {rejected:,}; the most common reason: {reason}")
     timed = isinstance(window, IntervalWindow)
     summary = replace(
         outcome.summary,
         ids=ids,
-        seen=cell.used + rejected,
+        seen=key_state.used + rejected,
         rejected=rejected,
         notes=notes,
-        key=keys.decode(cell.key),
+        key=keys.decode(key_state.key),
         window_start=_moment(window.start) if timed else None,
         window_end=_moment(window.end) if timed else None,
         final=is_final,
     )
-    return Result(summary, picked, cell.rejected, _preview(cell, outcome))
+    return Result(summary, picked, key_state.rejected, _preview(key_state, outcome))
 
 
 def _moment(timestamp: Any) -> dt.datetime | None:
@@ -91,14 +92,14 @@ def _moment(timestamp: Any) -> dt.datetime | None:
         return None
 
 
-def _preview(cell: Cell, outcome: final.Outcome) -> Preview | None:
-    if not cell.job.preview or outcome.picks is None or outcome.ground is None:
+def _preview(key_state: KeyState, outcome: answer.Outcome) -> Preview | None:
+    if not key_state.config.preview or outcome.picks is None or outcome.ground is None:
         return None
-    picks, sample = outcome.picks, cell.preview
+    picks, sample = outcome.picks, key_state.preview
     if sample is None:  # a resumed key: a sample of today's rows would not stand for all
         return Preview(outcome.ground.rows.matrices[0], picks.matrices[0], None)
     ground = outcome.ground.function.bind(sample, len(picks))
-    rng = np.random.default_rng(cell.job.settings.seed)
+    rng = np.random.default_rng(key_state.config.settings.seed)
     sets = (rng.permutation(len(ground))[: len(picks)] for _ in range(_RANDOM_SETS))
     value = ground.empty_value + float(np.mean([ground.gained(members) for members in sets]))
     return Preview(sample.matrices[0], picks.matrices[0], value)

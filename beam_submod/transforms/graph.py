@@ -8,14 +8,15 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.typehints.typehints import normalize
 from apache_beam.utils.timestamp import Duration
 
-from . import crowd, keys, prism, sample, saved, shards, sift
+from . import keys, prism, saved, shards
+from .accumulate import Accumulate
+from .config import Config
 from .finish import Finish, FinishSmall
-from .job import Job
 from .messages import Batch, Message, Parcel
-from .start import SMALL, SNAPSHOTS, Start
-from .stateful import Accumulate
-from .store import CellStore, Store
-from .worker import REJECTED
+from .step import REJECTED
+from .store import KeyStore, Store
+from .two_pass import sample, sift, small_keys
+from .two_pass.start import SMALL, SNAPSHOTS, Start
 
 
 class Outputs(NamedTuple):
@@ -40,7 +41,11 @@ def with_rejects(step: beam.ParDo, *tags: str) -> Any:
 
 
 def two_passes(
-    job: Job, first: Any, second: Any, folders: saved.Folders | None = None, repeated: Any = False
+    config: Config,
+    first: Any,
+    second: Any,
+    folders: saved.Folders | None = None,
+    repeated: Any = False,
 ) -> Outputs:
     """Bounded input: sample, filter in parallel, and finish in the stateful step.
 
@@ -48,60 +53,62 @@ def two_passes(
     """
     window_fn = first.windowing.windowfn
     # Saved state must meet its key in Start, and an unkeyed job has no small keys to speak of.
-    crowds = (job.pairs or job.key is not None) and not (folders and folders.parts)
-    sampled = first | "Sample" >> beam.ParDo(sample.Sample(job, crowds)).with_outputs(
-        crowd.CROWDS, main="main"
+    bucketing = (config.pairs or config.key is not None) and not (folders and folders.parts)
+    sampled = first | "Sample" >> beam.ParDo(sample.Sample(config, bucketing)).with_outputs(
+        small_keys.BUCKETS, main="main"
     )
     samples = _typed(sampled.main, Message)
-    if job.shards > 1:
+    if config.shards > 1:
         samples = (
             samples
-            | "SpreadSamples" >> beam.Map(sample.spread, job.shards)
+            | "SpreadSamples" >> beam.Map(sample.spread, config.shards)
             | "GroupSomeSamples" >> beam.GroupByKey()
-            | "MergeSomeSamples" >> beam.FlatMap(sample.merge_some, job).with_output_types(Message)
+            | "MergeSomeSamples"
+            >> beam.FlatMap(sample.merge_some, config).with_output_types(Message)
         )
-    messages = [samples, *_without_input(job, first.pipeline, window_fn, folders)]
+    messages = [samples, *_without_input(config, first.pipeline, window_fn, folders)]
     whole = []
-    if crowds:
+    if bucketing:
         dispersed = (
-            _typed(sampled[crowd.CROWDS], tuple[int, bytes])
+            _typed(sampled[small_keys.BUCKETS], tuple[int, bytes])
             | "GroupCrowds" >> beam.GroupByKey()
-            | "Disperse" >> beam.ParDo(crowd.Disperse(job)).with_outputs(crowd.WHOLE, main="main")
+            | "Disperse"
+            >> beam.ParDo(small_keys.Disperse(config)).with_outputs(small_keys.WHOLE, main="main")
         )
         messages.append(_typed(dispersed.main, Message))
-        whole.append(dispersed[crowd.WHOLE])
+        whole.append(dispersed[small_keys.WHOLE])
     if len(messages) > 1:
         samples = messages | "AllSamples" >> beam.Flatten()
     started = (
         samples
         | "GroupSamples" >> beam.GroupByKey()
         | "Start"
-        >> with_rejects(beam.ParDo(Start(job, folders is not None), repeated), SMALL, SNAPSHOTS)
+        >> with_rejects(beam.ParDo(Start(config, folders is not None), repeated), SMALL, SNAPSHOTS)
     )
     beginnings, misfits = split(started, Message)
     window_coder = window_fn.get_window_coder()
     side_inputs = _snapshots(started[SNAPSHOTS], window_coder)
-    if job.shards > 1 and second is first:
+    if config.shards > 1 and second is first:
         second = (
             second
-            | "Deal" >> beam.FlatMap(sift.deal, job).with_output_types(tuple[int, Batch])
+            | "Deal" >> beam.FlatMap(sift.deal, config).with_output_types(tuple[int, Batch])
             | "GroupShards" >> beam.GroupByKey()
             | "Ungroup" >> beam.FlatMap(_values).with_output_types(Batch)
         )
     survivors, more_misfits = split(
-        second | "Sift" >> with_rejects(beam.ParDo(sift.Sift(job, window_coder), *side_inputs)),
+        second | "Sift" >> with_rejects(beam.ParDo(sift.Sift(config, window_coder), *side_inputs)),
         Message,
     )
     accumulated = (
         (beginnings, survivors)
         | "Survivors" >> beam.Flatten()
         | "Accumulate"
-        >> beam.ParDo(Accumulate(job, CellStore, Duration(0), sifted=True, prolonged=False))
+        >> beam.ParDo(Accumulate(config, KeyStore, Duration(0), sifted=True, prolonged=False))
     )
     candidates = (accumulated, started[SMALL]) | "Candidates" >> beam.Flatten()
-    results = candidates | "Finish" >> beam.ParDo(Finish(job))
+    results = candidates | "Finish" >> beam.ParDo(Finish(config))
     if whole:  # finished apart, since a runner may encode all that is flattened
-        more = whole[0] | "FinishSmall" >> beam.ParDo(FinishSmall(job))
+        more = whole[0] | "FinishSmall" >> beam.ParDo(FinishSmall(config))
         results = (results, more) | "Results" >> beam.Flatten()
     parts = None
     if folders and folders.save:
@@ -141,11 +148,11 @@ def _values(group: tuple[int, Any]) -> Any:
 
 
 def _without_input(
-    job: Job, pipeline: Any, window_fn: Any, folders: saved.Folders | None
+    config: Config, pipeline: Any, window_fn: Any, folders: saved.Folders | None
 ) -> list[Any]:
     """Messages for the keys that have a summary even if no row comes."""
     messages = []
-    if job.key is None and not job.pairs and isinstance(window_fn, GlobalWindows):
+    if config.key is None and not config.pairs and isinstance(window_fn, GlobalWindows):
         empty = keys.NO_KEY, next(Parcel().encode())
         messages.append(pipeline | "EvenIfEmpty" >> beam.Create([empty]).with_output_types(Message))
     if folders and folders.parts:
@@ -159,17 +166,19 @@ def _without_input(
     return messages
 
 
-def one_pass(job: Job, batches: Any) -> Outputs:
+def one_pass(config: Config, batches: Any) -> Outputs:
     """Unbounded input: every row goes to the stateful step."""
-    route = with_rejects(beam.FlatMap(shards.route, job))
+    route = with_rejects(beam.FlatMap(shards.route, config))
     routed, too_large = split(batches | "Route" >> route, Message)
-    store = CellStore if job.shards == 1 else shards.ShardStore
-    candidates, misfits = _accumulate("Accumulate", job, store, routed, batches.windowing)
-    if job.shards == 1:
-        return Outputs(candidates | "Finish" >> beam.ParDo(Finish(job)), [too_large, misfits])
-    reports = candidates | "FinishShard" >> beam.ParDo(shards.FinishShard(job))
-    united, more_misfits = _accumulate("Unite", job, shards.UnionStore, reports, batches.windowing)
-    results = united | "Finish" >> beam.ParDo(shards.FinishUnion(job))
+    store = KeyStore if config.shards == 1 else shards.ShardStore
+    candidates, misfits = _accumulate("Accumulate", config, store, routed, batches.windowing)
+    if config.shards == 1:
+        return Outputs(candidates | "Finish" >> beam.ParDo(Finish(config)), [too_large, misfits])
+    reports = candidates | "FinishShard" >> beam.ParDo(shards.FinishShard(config))
+    united, more_misfits = _accumulate(
+        "Unite", config, shards.UnionStore, reports, batches.windowing
+    )
+    results = united | "Finish" >> beam.ParDo(shards.FinishUnion(config))
     return Outputs(results, [too_large, misfits, more_misfits])
 
 
@@ -186,7 +195,7 @@ def _nothing(_: Message) -> list[Message]:
 
 
 def _accumulate(
-    label: str, job: Job, store: type[Store], messages: Any, windowing: Any
+    label: str, config: Config, store: type[Store], messages: Any, windowing: Any
 ) -> tuple[Any, Any]:
     endless = isinstance(windowing.windowfn, GlobalWindows)
     lateness = Duration(0) if endless else Duration.of(windowing.allowed_lateness)
@@ -194,5 +203,5 @@ def _accumulate(
     if prolonged:
         messages |= f"ProlongFor{label}" >> beam.FlatMap(prism.prolong).with_output_types(Message)
     messages |= f"Before{label}" >> _Unfused()
-    step = Accumulate(job, store, lateness, sifted=False, prolonged=prolonged)
+    step = Accumulate(config, store, lateness, sifted=False, prolonged=prolonged)
     return split(messages | label >> with_rejects(beam.ParDo(step)), Any)

@@ -10,7 +10,7 @@ import msgpack
 import numpy as np
 import pyarrow as pa
 
-from .. import wire
+from ..data import wire
 from ..errors import SubmodError
 from ..features import access
 from ..features.access import Column

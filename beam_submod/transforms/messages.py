@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from .. import limits, wire
+from .. import limits
+from ..data import wire
+from ..data.records import Records
+from ..data.rows import Rows
 from ..errors import SubmodError
-from ..records import Records
-from ..rows import Rows
 from ..summary import Summary
 
 Reasons = dict[str, int]  # rejected rows by reason
@@ -122,11 +123,11 @@ class Candidates:
     """The candidate union of one key and window, on its way to the final stage."""
 
     key: bytes
-    cell: dict[str, Any]
+    data: dict[str, Any]  # of a `KeyState`, or the shards' reports
     final: bool = True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _candidates, (wire.pack([self.key, self.cell, self.final], objects=True),)
+        return _candidates, (wire.pack([self.key, self.data, self.final], objects=True),)
 
 
 def _candidates(encoded: bytes) -> Candidates:

@@ -10,19 +10,20 @@ import numpy as np
 import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindow
 
-from .. import limits, records, wire
+from .. import limits
+from ..data import records, wire
+from ..data.hashing import draws
+from ..data.records import Records
+from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features import access
 from ..features.access import Column
 from ..features.extract import extract, label_of
 from ..features.tokens import ids_of
-from ..hashing import draws
-from ..records import Records
-from ..rows import Rows
 from . import keys
-from .job import Job
+from .config import Config
 from .messages import Batch, Reasons, Rejected, add_reasons
-from .worker import REJECTED, ROWS_REJECTED, ROWS_SEEN, in_window
+from .step import REJECTED, ROWS_REJECTED, ROWS_SEEN, in_window
 
 _ARROW = pa.Table, pa.RecordBatch
 _BATCH_ROWS = 16_384
@@ -73,26 +74,26 @@ class Loaded:
         ]
 
 
-def prepare(job: Job, loaded: Loaded) -> Iterator[tuple[Batch, Callable[[], list[Rejected]]]]:
+def prepare(config: Config, loaded: Loaded) -> Iterator[tuple[Batch, Callable[[], list[Rejected]]]]:
     """A batch for each vector length, with a function that lists its rejected rows."""
     while len(loaded):
-        found = extract(job.inputs, loaded.column)
+        found = extract(config.inputs, loaded.column)
         bad = {**found.broken, **loaded.problems}
-        if job.id is not None:
-            ids = loaded.column(job.id)
+        if config.id is not None:
+            ids = loaded.column(config.id)
             for row in access.missing(ids):
-                bad.setdefault(row, f"{label_of(job.id)} is missing")
+                bad.setdefault(row, f"{label_of(config.id)} is missing")
             tags = ids_of(ids)
         else:
             tags = _identities(loaded)
         barred = {row: why for row, why in found.barred.items() if row not in found.odd}
-        if barred and job.strict:
+        if barred and config.strict:
             first = loaded.rejects(dict([min(barred.items())]))[0]
             place = f"{first.file}, row {first.row}" if first.file else f"{first.element!r:.200}"
             raise SubmodError(f"{place}: {first.reason}")
         bad = {**barred, **bad}
         odd = np.array(sorted(found.odd.keys() - bad.keys()), np.int64)
-        names, codes = _keys(job, loaded)
+        names, codes = _keys(config, loaded)
         rejected: dict[bytes, Reasons] = {}
         for row, reason in bad.items():
             add_reasons(rejected.setdefault(names[codes[row]], {}), {reason: 1})
@@ -109,10 +110,10 @@ def _lister(loaded: Loaded, bad: dict[int, str]) -> Callable[[], list[Rejected]]
     return lambda: loaded.rejects(bad) if bad else []
 
 
-def counted(job: Job, loaded: Loaded) -> Iterator[Batch | Rejected]:
+def counted(config: Config, loaded: Loaded) -> Iterator[Batch | Rejected]:
     """`prepare`, for the pass that reports what it saw."""
     ROWS_SEEN.inc(len(loaded))
-    for batch, rejects in prepare(job, loaded):
+    for batch, rejects in prepare(config, loaded):
         yield batch
         for reject in rejects():
             ROWS_REJECTED.inc()
@@ -126,13 +127,13 @@ def _identities(loaded: Loaded) -> np.ndarray:
     return draws(loaded.rows, int(ids_of([loaded.file])[0]) % 2**63).view(np.int64)
 
 
-def _keys(job: Job, loaded: Loaded) -> tuple[list[bytes], np.ndarray]:
+def _keys(config: Config, loaded: Loaded) -> tuple[list[bytes], np.ndarray]:
     if loaded.keys is not None:
         return keys.group([loaded.keys], as_tuple=False)
-    if job.key is None:
+    if config.key is None:
         return [keys.NO_KEY], np.zeros(len(loaded), np.int64)
-    names = job.key if isinstance(job.key, tuple) else [job.key]
-    return keys.group([loaded.column(name) for name in names], isinstance(job.key, tuple))
+    names = config.key if isinstance(config.key, tuple) else [config.key]
+    return keys.group([loaded.column(name) for name in names], isinstance(config.key, tuple))
 
 
 def record_bytes(batch: Records) -> int:
@@ -145,14 +146,14 @@ def record_bytes(batch: Records) -> int:
     return _OBJECT_OVERHEAD * len(wire.pack(few, objects=True)) // max(len(few), 1)
 
 
-def prepare_kept(job: Job, elements: Loaded | Iterable[Any]) -> Job:
+def prepare_kept(config: Config, elements: Loaded | Iterable[Any]) -> Config:
     """The job with its kept rows. One with no key, or with None, is kept for every key."""
     loaded: list[Loaded]
     if isinstance(elements, Loaded):
         loaded = [elements]
     elif isinstance(elements, pa.Table | pa.RecordBatch):
         table = pa.table(elements)
-        names = job.key if isinstance(job.key, tuple) else [job.key]
+        names = config.key if isinstance(config.key, tuple) else [config.key]
         absent = [
             n for n in names if isinstance(n, str) and n.split(".")[0] not in table.schema.names
         ]
@@ -160,18 +161,18 @@ def prepare_kept(job: Job, elements: Loaded | Iterable[Any]) -> Job:
             Loaded(batch, values={name: pa.nulls(len(batch)) for name in absent})
             for batch in table.to_batches()
         ]
-    elif job.pairs:
+    elif config.pairs:
         pairs = [_pair(element) for element in elements]
         loaded = [Loaded([record for _, record in pairs], [key for key, _ in pairs])]
     else:
         loaded = [Loaded(list(elements))]
     unkeyed = {
         keys.NO_KEY,
-        keys.encode((None,) * len(job.key) if isinstance(job.key, tuple) else None),
+        keys.encode((None,) * len(config.key) if isinstance(config.key, tuple) else None),
     }
     parts: dict[bytes | None, list[Rows]] = {}
     for piece in loaded:
-        for batch, rejects in prepare(replace(job, strict=False), piece):
+        for batch, rejects in prepare(replace(config, strict=False), piece):
             for reject in rejects():
                 place = (
                     f"{reject.file}, row {reject.row}"
@@ -184,11 +185,11 @@ def prepare_kept(job: Job, elements: Loaded | Iterable[Any]) -> Job:
     if len({rows.widths for listed in parts.values() for rows in listed}) > 1:
         raise SubmodError("the kept rows have vectors of different lengths")
     kept = {key: Rows.join(listed) for key, listed in parts.items()}
-    if job.id is None:  # their identities are random, and a job must be the same in each run
+    if config.id is None:  # their identities are random, and a job must be the same in each run
         kept = {key: rows.numbered(-len(rows)) for key, rows in kept.items()}
     most = max((len(rows) for key, rows in kept.items() if key is not None), default=0)
-    job.settings.check_kept(most + len(kept.get(None, ())), has_ids=True, flag="")
-    return replace(job, kept=kept)
+    config.settings.check_kept(most + len(kept.get(None, ())), has_ids=True, flag="")
+    return replace(config, kept=kept)
 
 
 def _pair(element: Any) -> tuple[Any, Any]:
@@ -204,8 +205,8 @@ def _pair(element: Any) -> tuple[Any, Any]:
 class Collect(beam.DoFn):
     """Gathers a bundle's elements into batches, one window at a time."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, config: Config) -> None:
+        self.config = config
 
     def start_bundle(self) -> None:
         self._waiting: dict[Any, list[Any]] = {}  # by window: the earliest time, then the elements
@@ -220,7 +221,7 @@ class Collect(beam.DoFn):
         return self._collect(element, window, timestamp)
 
     def _collect(self, element: Any, window: Any, timestamp: Any) -> Iterable[Any]:
-        key, record = _pair(element) if self.job.pairs else (None, element)
+        key, record = _pair(element) if self.config.pairs else (None, element)
         if isinstance(record, _ARROW):
             return self._arrow(key, record, window, timestamp)
         waiting = self._waiting.get(window)
@@ -240,7 +241,7 @@ class Collect(beam.DoFn):
         waiting, self._waiting, self._count = self._waiting, {}, 0
         for window, (timestamp, *elements) in waiting.items():
             loaded = Loaded(elements)
-            if self.job.pairs:
+            if self.config.pairs:
                 loaded = Loaded([pair[1] for pair in elements], [pair[0] for pair in elements])
             yield from self._outputs(loaded, window, timestamp)
 
@@ -248,11 +249,11 @@ class Collect(beam.DoFn):
         size = table.nbytes // max(table.num_rows, 1) + 1
         rows = max(1, min(4 * _BATCH_ROWS, limits.RECORD_BYTES // size))
         for batch in pa.table(table).to_batches(rows):
-            loaded = Loaded(batch, [key] * len(batch) if self.job.pairs else None)
+            loaded = Loaded(batch, [key] * len(batch) if self.config.pairs else None)
             yield from self._outputs(loaded, window, timestamp)
 
     def _outputs(self, loaded: Loaded, window: Any, timestamp: Any) -> Iterator[Any]:
-        for output in counted(self.job, loaded):
+        for output in counted(self.config, loaded):
             tag = None if isinstance(output, Batch) else REJECTED
             if isinstance(output, Batch) and isinstance(output.rows.records, list):
                 rows = replace(output.rows, records=wire.Packed.of(output.rows.records))

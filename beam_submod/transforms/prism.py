@@ -12,7 +12,7 @@ import apache_beam as beam
 from apache_beam.transforms.window import IntervalWindow
 from apache_beam.utils.timestamp import Duration
 
-from .worker import in_window
+from .step import in_window
 
 _RUNNERS = {"PrismRunner", "SwitchingDirectRunner"}  # the second is what DirectRunner names
 _CENTURY = Duration(100 * 365 * 86_400)

@@ -16,15 +16,15 @@ from apache_beam.io.filesystem import BeamIOError
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.transforms.window import IntervalWindow, TimestampedValue
 
-from .. import wire
+from ..data import wire
+from ..data.hashing import draws
 from ..errors import FormatError, SubmodError
 from ..features.tokens import ids_of
-from ..hashing import draws
 from ..io import atomic_write
 from . import keys
-from .job import Job
+from .config import Config
 from .messages import Batch, Candidates, Message, Parcel
-from .worker import in_window
+from .step import in_window
 
 MANIFEST = "manifest.submod"
 _LENGTH = struct.Struct("<Q")
@@ -45,14 +45,14 @@ class Folders:
 
 
 def open_folders(
-    job: Job, resume: str | None, save: str | None, windows: str, schema: Any = None
+    config: Config, resume: str | None, save: str | None, windows: str, schema: Any = None
 ) -> Folders:
     """Checks the saved state against the job, and changes nothing."""
-    kept = [(key or b"", np.sort(rows.digests()).tobytes()) for key, rows in job.kept.items()]
+    kept = [(key or b"", np.sort(rows.digests()).tobytes()) for key, rows in config.kept.items()]
     setup = {
-        "settings": job.settings.to_data(),
-        "key": "pairs" if job.pairs else job.key,
-        "id": job.id,
+        "settings": config.settings.to_data(),
+        "key": "pairs" if config.pairs else config.key,
+        "id": config.id,
         "windows": windows,
         "keep": _digest(wire.pack(sorted(kept))) if kept else None,
         "schema": schema,
@@ -65,7 +65,7 @@ def open_folders(
             logging.getLogger(__name__).warning("%s holds no state yet; starting afresh", resume)
         return Folders(resume, save, setup)
     try:
-        job.settings.check_continues(manifest["setup"]["settings"])
+        config.settings.check_continues(manifest["setup"]["settings"])
     except SubmodError as error:
         raise SubmodError(f"{resume}: {error}") from error
     for name, now in setup.items():
@@ -133,10 +133,10 @@ def read_part(part: Part, folder: str) -> Iterator[Any]:
         raise FormatError(f"{path} is damaged: it is not the file that the manifest names")
     while at < len(data):
         end = at + _LENGTH.size + _LENGTH.unpack_from(data, at)[0]
-        key, span, cell = wire.loads(data[at + _LENGTH.size : end])[1]
+        key, span, key_state = wire.loads(data[at + _LENGTH.size : end])[1]
         if not keys.is_plain(key):
             raise FormatError(f"{path} holds a key that is not plain data")
-        entry, at = (span, key, next(Parcel(cell=cell).encode())), end
+        entry, at = (span, key, next(Parcel(cell=key_state).encode())), end
         yield (
             TimestampedValue(entry, beam.utils.timestamp.Timestamp(micros=span[0]))
             if span
@@ -166,8 +166,8 @@ class WriteParts(beam.DoFn):
                 f"cannot save the key {keys.decode(candidates.key)!r}: saved data holds no code; "
                 "use text, numbers, dates or a tuple of them"
             )
-        cell: dict[str, Any] = {**candidates.cell, "preview": None, "notes": []}
-        entry = wire.dumps(b"CELL", [candidates.key, _span(window), cell])
+        key_state: dict[str, Any] = {**candidates.data, "preview": None, "notes": []}
+        entry = wire.dumps(b"CELL", [candidates.key, _span(window), key_state])
         self._data += _LENGTH.pack(len(entry)) + entry
         self._window = window
         return self.finish_bundle() if len(self._data) > _PART_BYTES else ()
@@ -220,11 +220,11 @@ def discard(folder: str, parts: Iterable[Any]) -> None:
         FileSystems.delete([FileSystems.join(folder, part[0]) for part in parts])
 
 
-def fingerprint(batch: Batch, job: Job, window: Any = beam.DoFn.WindowParam) -> int:
+def fingerprint(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> int:
     """A number whose sum over the batches depends on the rows, not on their order or batching."""
     names = [repr(_span(window)).encode() + key for key in batch.keys]
     words = draws(batch.rows.digests(), 0) + ids_of(names).view(np.uint64)[batch.codes]
-    if job.id is not None:
+    if config.id is not None:
         words = draws(words, 0) + batch.rows.tags.view(np.uint64)
     rejected = sum(sum(reasons.values()) for reasons in batch.rejected.values())
     return (int(draws(words, 0).sum()) + rejected) % 2**63

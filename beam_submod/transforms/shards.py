@@ -13,20 +13,21 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from .. import final, wire
-from ..hashing import draws
-from ..rows import Rows
-from .cell import Cell, Widths, as_rejects
+from ..data import wire
+from ..data.hashing import draws
+from ..data.rows import Rows
+from ..selection import answer
+from .config import Config
 from .finish import result_of
-from .job import Job
+from .key_state import KeyState, Widths, as_rejects
 from .messages import Batch, Candidates, Message, Parcel, Rejected, TooLarge, add_reasons
-from .store import CellStore, States, Store
-from .worker import ROWS_STORED, Step, dead_letters
+from .step import ROWS_STORED, Step, dead_letters
+from .store import KeyStore, States, Store
 
 _SHARD_BYTES = 6  # at the end of a key: the shard's number, and a hash of its rows' shape
 
 
-def route(batch: Batch, job: Job, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+def route(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
     """Rows with one id go to one shard, so a second delivery is noticed.
 
     Each shape of row has its own shards, since only the whole key can tell which is most common.
@@ -34,38 +35,38 @@ def route(batch: Batch, job: Job, window: Any = beam.DoFn.WindowParam) -> Iterat
     shape = zlib.crc32(repr(batch.rows.widths).encode()).to_bytes(4)
 
     def named(key: bytes, shard: int) -> bytes:
-        return key + shard.to_bytes(2) + shape if job.shards > 1 else key
+        return key + shard.to_bytes(2) + shape if config.shards > 1 else key
 
-    seed = job.settings.seed
+    seed = config.settings.seed
     for key, reasons in batch.rejected.items():
         yield named(key, 0), next(Parcel(rejected=reasons).encode())
     for key, rows in batch.by_key():
         parts = {0: rows}
-        if job.shards > 1:
-            numbers = rows.priorities(seed) if job.id is None else draws(rows.tags, seed, 1)
-            shards = numbers % np.uint64(job.shards)
+        if config.shards > 1:
+            numbers = rows.priorities(seed) if config.id is None else draws(rows.tags, seed, 1)
+            shards = numbers % np.uint64(config.shards)
             parts = {int(at): rows[np.flatnonzero(shards == at)] for at in np.unique(shards)}
         for shard, part in parts.items():
             rejects: list[Rejected] = []
-            yield from ((named(key, shard), piece) for piece in _pieces(job, key, part, rejects))
+            yield from ((named(key, shard), piece) for piece in _pieces(config, key, part, rejects))
             yield from dead_letters(rejects, window)
 
 
-def _pieces(job: Job, key: bytes, rows: Rows, rejects: list[Rejected]) -> list[bytes]:
+def _pieces(config: Config, key: bytes, rows: Rows, rejects: list[Rejected]) -> list[bytes]:
     """A record that is too large is rejected: a stream would retry an error for ever."""
     try:
         return list(Parcel(rows, len(rows)).encode())
     except TooLarge as error:
         if len(rows) == 1:
-            rejects += as_rejects(job, key, rows, str(error))
+            rejects += as_rejects(config, key, rows, str(error))
             return list(Parcel(rejected={str(error): 1}).encode())
     half = len(rows) // 2
-    return _pieces(job, key, rows[:half], rejects) + _pieces(job, key, rows[half:], rejects)
+    return _pieces(config, key, rows[:half], rejects) + _pieces(config, key, rows[half:], rejects)
 
 
-class ShardStore(CellStore):
-    def __init__(self, job: Job, key: bytes, states: States) -> None:
-        super().__init__(job, key[:-_SHARD_BYTES], states)
+class ShardStore(KeyStore):
+    def __init__(self, config: Config, key: bytes, states: States) -> None:
+        super().__init__(config, key[:-_SHARD_BYTES], states)
         self._shard = key[-_SHARD_BYTES:]
 
     def emit(self, final: bool) -> tuple[list[Any], list[Rejected]]:
@@ -79,20 +80,24 @@ class FinishShard(Step):
 
     def process(self, candidates: Candidates) -> Iterator[Message]:
         key, shard = candidates.key[:-_SHARD_BYTES], candidates.key[-_SHARD_BYTES:]
-        cell = Cell.from_data(candidates.cell, self.job, key)
-        summary, picks, ground = final.finish(cell.stream)
-        facts: dict[str, Any] = {"used": cell.used, "rejected": cell.rejected, "summary": None}
+        key_state = KeyState.from_data(candidates.data, self.config, key)
+        summary, picks, ground = answer.finish(key_state.selection)
+        facts: dict[str, Any] = {
+            "used": key_state.used,
+            "rejected": key_state.rejected,
+            "summary": None,
+        }
         pieces: list[bytes] = []
-        facts["widths"] = cell.widths
+        facts["widths"] = key_state.widths
         if ground is not None and picks is not None:
-            selector, rows = cell.stream.selector, ground.rows
+            selector, rows = key_state.selection.selector, ground.rows
             singles = selector.best_singles if selector else ground.singles
             facts["summary"] = vars(summary)
-            facts["singles"] = np.sort(singles[singles > 0])[-self.job.settings.k :]
+            facts["singles"] = np.sort(singles[singles > 0])[-self.config.settings.k :]
             others = rows[np.flatnonzero(~np.isin(rows.tags, picks.tags))]
             pieces += Parcel(Rows.join([picks, others])).encode()
         # Odd for a final report, which so replaces a running one of the same rows.
-        version = 2 * (cell.used + sum(cell.rejected.values())) + candidates.final
+        version = 2 * (key_state.used + sum(key_state.rejected.values())) + candidates.final
         count = len(pieces) + 1
         for index, piece in enumerate([wire.pack(facts), *pieces]):
             yield key, wire.pack([shard, version, index, count, piece])
@@ -107,7 +112,7 @@ class UnionStore(Store):
     def receive(self, encoded: bytes, sifted: bool) -> list[Rejected]:
         self._append(self.states.waiting, [encoded])
         self.head.records += 1
-        if self.head.records > 8 * self.job.shards + self.head.serial:
+        if self.head.records > 8 * self.config.shards + self.head.serial:
             keep = [piece for report in self._reports(or_later=True) for piece in report]
             self.states.waiting.clear()
             self._append(self.states.waiting, keep)
@@ -140,23 +145,25 @@ class UnionStore(Store):
         reports = [[wire.unpack(piece)[-1] for piece in report] for report in self._reports()]
         if not reports:
             return [], []
-        cell, _, misfits = _unite(self.job, self.key, reports)
-        rejects = [reject for facts in misfits for reject in cell.rejects(_rows(facts))]
+        key_state, _, misfits = _unite(self.config, self.key, reports)
+        rejects = [reject for facts in misfits for reject in key_state.rejects(_rows(facts))]
         return [Candidates(self.key, {"reports": reports}, final)], rejects
 
 
-def _unite(job: Job, key: bytes, reports: list[list[bytes]]) -> tuple[Cell, list[Any], list[Any]]:
-    """A cell with the key's counts, and the facts of the shards of the right and other shapes."""
-    cell, counts = Cell.new(job, key), Counter[Widths]()
+def _unite(
+    config: Config, key: bytes, reports: list[list[bytes]]
+) -> tuple[KeyState, list[Any], list[Any]]:
+    """A state with the key's counts, and the facts of the shards of the right and other shapes."""
+    key_state, counts = KeyState.new(config, key), Counter[Widths]()
     shards = [{**wire.unpack(encoded), "pieces": pieces} for encoded, *pieces in reports]
     for facts in shards:
-        add_reasons(cell.rejected, facts["rejected"])
+        add_reasons(key_state.rejected, facts["rejected"])
         if facts["used"]:
             counts[facts["widths"]] += facts["used"]
-    cell.settle_widths(counts)
+    key_state.settle_widths(counts)
     shards = [facts for facts in shards if facts["summary"]]
-    fitting = [facts for facts in shards if facts["widths"] == cell.widths]
-    return cell, fitting, [facts for facts in shards if facts["widths"] != cell.widths]
+    fitting = [facts for facts in shards if facts["widths"] == key_state.widths]
+    return key_state, fitting, [facts for facts in shards if facts["widths"] != key_state.widths]
 
 
 def _rows(facts: dict[str, Any]) -> Rows:
@@ -167,34 +174,34 @@ def _rows(facts: dict[str, Any]) -> Rows:
 
 class FinishUnion(Step):
     def process(self, candidates: Candidates, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
-        cell, shards, _ = _unite(self.job, candidates.key, candidates.cell["reports"])
+        key_state, shards, _ = _unite(self.config, candidates.key, candidates.data["reports"])
         for facts in shards:
-            cell.stream.add(cell.tagged(_rows(facts)))
-        outcome = final.finish(cell.stream)
+            key_state.selection.add(key_state.tagged(_rows(facts)))
+        outcome = answer.finish(key_state.selection)
         if outcome.ground is not None and shards:
             outcome = self._with_true_bounds(outcome, outcome.ground, shards)
         ROWS_STORED.update(outcome.summary.stored)
-        yield result_of(cell, outcome, window, candidates.final)
+        yield result_of(key_state, outcome, window, candidates.final)
 
     def _with_true_bounds(
-        self, outcome: final.Outcome, ground: Any, shards: list[dict[str, Any]]
-    ) -> final.Outcome:
+        self, outcome: answer.Outcome, ground: Any, shards: list[dict[str, Any]]
+    ) -> answer.Outcome:
         """The outcome's own refer to the candidates alone."""
         summaries = [facts["summary"] for facts in shards]
         best = max(shards, key=lambda facts: facts["summary"]["value"])
         if best["summary"]["value"] > outcome.summary.value:
             summary = replace(outcome.summary, **best["summary"])
-            outcome = final.Outcome(summary, _rows(best)[: len(summary.gains)], ground)
+            outcome = answer.Outcome(summary, _rows(best)[: len(summary.gains)], ground)
         function, empty = ground.function, ground.empty_value
         singles = np.sort(np.concatenate([facts["singles"] for facts in shards]))
         gain = min(
-            float(singles[-self.job.settings.k :].sum()) * (1 + function.rounding),
+            float(singles[-self.config.settings.k :].sum()) * (1 + function.rounding),
             sum(summary["upper_bound"] - empty for summary in summaries),
         )
         ratios = [summary["guarantee"] for summary in summaries]
         summary = replace(
             outcome.summary,
-            guarantee=None if None in ratios else min(ratios) / self.job.shards,
+            guarantee=None if None in ratios else min(ratios) / self.config.shards,
             in_expectation=any(summary["in_expectation"] for summary in summaries),
             upper_bound=max(min(empty + gain, function.maximum), outcome.summary.value),
         )

@@ -1,4 +1,4 @@
-"""A cell as it lies in Beam state, laid out so that a bundle writes little.
+"""A `KeyState` as it lies in Beam state, laid out so that a bundle writes little.
 
 head      counts and flags; the only value that every parcel rewrites
 waiting   parcels as they came, until they make a chunk
@@ -15,16 +15,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import wire
+from ..data import wire
+from ..data.rows import Rows
 from ..errors import SubmodError
-from ..reservoir import Reservoir
-from ..rows import Rows
-from ..sketch import TAGS
+from ..selection.reservoir import Reservoir
+from ..selection.selection import TAGS
 from . import keys
-from .cell import Cell, Widths
-from .job import Job
+from .config import Config
+from .key_state import KeyState, Widths
 from .messages import Candidates, Parcel, Rejected, add_reasons
-from .worker import ROWS_SERIAL, STATE_BYTES, STATE_BYTES_WRITTEN
+from .step import ROWS_SERIAL, STATE_BYTES, STATE_BYTES_WRITTEN
 
 PIECE_BYTES = 16 << 20  # Dataflow allows 80 MB for a value
 _WAITING_BYTES = 128 << 20
@@ -44,7 +44,7 @@ class Head:
     parcels: int = 0  # received in all
     waiting_rows: int = 0
     waiting_bytes: int = 0
-    counts: dict[str, Any] | None = None  # the cell, less what lies in the other values
+    counts: dict[str, Any] | None = None  # the `KeyState`, less what lies in the other values
     sketch_bytes: int = 0
     function_bytes: int = 0
     serial: int = 0  # of the next record
@@ -62,8 +62,8 @@ class Head:
 class Store:
     """The part that the timers need. A subclass says what a parcel does and what is emitted."""
 
-    def __init__(self, job: Job, key: bytes, states: States) -> None:
-        self.job, self.key, self.states = job, key, states
+    def __init__(self, config: Config, key: bytes, states: States) -> None:
+        self.config, self.key, self.states = config, key, states
         saved = states.head.read()
         self.head = Head(**wire.loads(saved, objects=True)[1]) if saved else Head()
 
@@ -97,7 +97,7 @@ class Store:
             state.add(piece)
 
 
-class CellStore(Store):
+class KeyStore(Store):
     def rows_in(self, encoded: bytes) -> int:
         parcel = Parcel.decode(encoded)
         return parcel.count + sum(parcel.rejected.values())
@@ -113,22 +113,24 @@ class CellStore(Store):
         ROWS_SERIAL.inc(arrived)
         head.waiting_rows += arrived
         head.waiting_bytes += len(encoded)
-        needed = max(self.job.settings.chunk_rows, 0 if head.sketch_bytes else self.job.fit_rows)
+        needed = max(
+            self.config.settings.chunk_rows, 0 if head.sketch_bytes else self.config.fit_rows
+        )
         early = sifted and head.counts is None  # a survivor has overtaken its snapshot
         if early or (head.waiting_rows < needed and head.waiting_bytes < _WAITING_BYTES):
             self._append(self.states.waiting, [encoded])
             return []
-        cell = self._load()
-        rows, rejects, changed = self._admit(cell, [*self._waiting(), parcel])
+        key_state = self._load()
+        rows, rejects, changed = self._admit(key_state, [*self._waiting(), parcel])
         self.states.waiting.clear()
         head.waiting_rows = head.waiting_bytes = 0
         if rows is not None:
-            rows = cell.tagged(rows)
+            rows = key_state.tagged(rows)
             if not sifted:
-                cell.stream.watch(rows)
-            cell.stream.hold(self._numbered(rows))
-            changed |= cell.stream.flush()
-        self._save(cell, rows, changed)
+                key_state.selection.watch(rows)
+            key_state.selection.hold(self._numbered(rows))
+            changed |= key_state.selection.flush()
+        self._save(key_state, rows, changed)
         return rejects
 
     def emit(self, final: bool) -> tuple[list[Any], list[Rejected]]:
@@ -140,79 +142,87 @@ class CellStore(Store):
             )
         sizes = head.sketch_bytes, head.function_bytes, head.waiting_bytes, head.sample_bytes
         STATE_BYTES.update(sum(sizes))
-        cell = self._load()
-        cell.stream.reservoir = cell.stream.reservoir and self._filled(cell.stream.reservoir)
-        if selector := cell.stream.selector:
+        key_state = self._load()
+        key_state.selection.reservoir = key_state.selection.reservoir and self._filled(
+            key_state.selection.reservoir
+        )
+        if selector := key_state.selection.selector:
             selector.stored = replace(
                 selector.stored, records=self._look_up(selector.stored).records
             )
-        rows, rejects, _ = self._admit(cell, self._waiting())
+        rows, rejects, _ = self._admit(key_state, self._waiting())
         if rows is not None:
-            rows = cell.tagged(rows)
+            rows = key_state.tagged(rows)
             if selector and head.unsifted is None:
-                cell.stream.watch(rows)
-            cell.stream.hold(rows)
-        cell.stream.arrived = max(cell.stream.arrived, cell.used)
-        return [Candidates(self.key, cell.to_data(), final)], rejects
+                key_state.selection.watch(rows)
+            key_state.selection.hold(rows)
+        key_state.selection.arrived = max(key_state.selection.arrived, key_state.used)
+        return [Candidates(self.key, key_state.to_data(), final)], rejects
 
     def _waiting(self) -> list[Parcel]:
         return [Parcel.decode(encoded) for encoded in self.states.waiting.read()]
 
-    def _admit(self, cell: Cell, parcels: list[Parcel]) -> tuple[Rows | None, list[Rejected], bool]:
+    def _admit(
+        self, key_state: KeyState, parcels: list[Parcel]
+    ) -> tuple[Rows | None, list[Rejected], bool]:
         """Counts the parcels. Returns their usable rows, the others, and if the sketch changed."""
         parts, changed = [parcel.rows for parcel in parcels if parcel.rows], False
         if self.head.unsifted is None:  # else the first pass has counted them
             counts: Counter[Widths] = Counter()
             for rows in parts:
                 counts[rows.widths] += len(rows)
-            cell.settle_widths(counts)
+            key_state.settle_widths(counts)
         for parcel in parcels:
-            add_reasons(cell.rejected, parcel.rejected)
-            if parcel.singles is not None and cell.stream.selector:
-                changed |= cell.stream.selector.note_singles(parcel.singles)
-        rejects = [r for rows in parts if rows.widths != cell.widths for r in cell.rejects(rows)]
-        parts = [rows for rows in parts if rows.widths == cell.widths]
+            add_reasons(key_state.rejected, parcel.rejected)
+            if parcel.singles is not None and key_state.selection.selector:
+                changed |= key_state.selection.selector.note_singles(parcel.singles)
+        rejects = [
+            r for rows in parts if rows.widths != key_state.widths for r in key_state.rejects(rows)
+        ]
+        parts = [rows for rows in parts if rows.widths == key_state.widths]
         return Rows.gather(parts) if parts else None, rejects, changed
 
     def _start(self, data: dict[str, Any]) -> None:
-        cell = Cell.from_data(data, self.job, self.key)
-        stream, stored = cell.stream, None
-        for rows in stream.pending:  # they will arrive once more, from `waiting`
+        key_state = KeyState.from_data(data, self.config, self.key)
+        selection, stored = key_state.selection, None
+        for rows in selection.pending:  # they will arrive once more, from `waiting`
             pieces = list(Parcel(rows).encode())
             self._append(self.states.waiting, pieces)
             self.head.waiting_bytes += sum(map(len, pieces))
-            stream.arrived -= len(rows)
-        stream.pending, stream.waiting = [], 0
-        if stream.selector:
-            stored = stream.selector.stored
-            stream.selector.stored = self._numbered(stored)
-        self._save(cell, stored, changed=True)
+            selection.arrived -= len(rows)
+        selection.pending, selection.waiting = [], 0
+        if selection.selector:
+            stored = selection.selector.stored
+            selection.selector.stored = self._numbered(stored)
+        self._save(key_state, stored, changed=True)
 
     def _numbered(self, rows: Rows) -> Rows:
         """The rows with serial numbers in the place of their records."""
         return replace(rows, records=list(range(self.head.serial, self.head.serial + len(rows))))
 
-    def _load(self) -> Cell:
+    def _load(self) -> KeyState:
         head = self.head
         if head.counts is None:
-            return Cell.new(self.job, self.key)
-        stream = dict(head.counts["stream"])
+            return KeyState.new(self.config, self.key)
+        selection = dict(head.counts["stream"])
         if head.sketch_bytes:
-            stream["function"] = self._read(self.states.function)
-            stream["selector"] = self._read(self.states.sketch)
-        return Cell.from_data({**head.counts, "stream": stream}, self.job, self.key)
+            selection["function"] = self._read(self.states.function)
+            selection["selector"] = self._read(self.states.sketch)
+        return KeyState.from_data({**head.counts, "stream": selection}, self.config, self.key)
 
-    def _save(self, cell: Cell, new: Rows | None, changed: bool) -> None:
+    def _save(self, key_state: KeyState, new: Rows | None, changed: bool) -> None:
         """`new` are the rows that `_numbered` was given, with their records."""
-        cell.stream.reservoir = cell.stream.reservoir and self._emptied(cell.stream.reservoir)
-        head, selector, data = self.head, cell.stream.selector, cell.to_data()
-        stream = data["stream"]
+        key_state.selection.reservoir = key_state.selection.reservoir and self._emptied(
+            key_state.selection.reservoir
+        )
+        head, selector, data = self.head, key_state.selection.selector, key_state.to_data()
+        selection = data["stream"]
         if selector and not head.function_bytes:
-            head.function_bytes = self._write(self.states.function, b"FUNC", stream["function"])
+            head.function_bytes = self._write(self.states.function, b"FUNC", selection["function"])
         if selector and changed:
-            tag = TAGS[self.job.settings.algorithm]
-            head.sketch_bytes = self._write(self.states.sketch, tag, stream["selector"])
-        head.counts = {**data, "stream": {**stream, "function": None, "selector": None}}
+            tag = TAGS[self.config.settings.algorithm]
+            head.sketch_bytes = self._write(self.states.sketch, tag, selection["selector"])
+        head.counts = {**data, "stream": {**selection, "function": None, "selector": None}}
         if selector and new is not None:
             serials = np.array(selector.stored.records, np.int64)
             entering = serials[serials >= head.serial]

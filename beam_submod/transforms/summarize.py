@@ -16,13 +16,14 @@ from apache_beam.transforms.window import GlobalWindows
 from .. import limits
 from ..errors import SubmodError
 from ..features.columns import Columns, names_of
-from ..objectives.base import Objective, number, whole
+from ..objectives.base import Objective
 from ..offline import Offline
-from ..settings import Settings
+from ..selection.settings import Settings
 from ..summary import Summary
+from ..validate import number, whole
 from . import graph, saved
+from .config import Config
 from .finish import summary_of
-from .job import Job
 from .messages import Batch, Rejected, Result
 from .prepare import Collect, CollectUntimed, prepare_kept
 
@@ -65,7 +66,7 @@ class _Summarize(beam.PTransform):
             objective = objective._on(Columns.of(features, vector, text, tokens, score))
         if isinstance(emit_every, dt.timedelta):
             emit_every = emit_every.total_seconds()
-        job = Job(
+        config = Config(
             Settings(
                 objective,
                 k,
@@ -85,7 +86,7 @@ class _Summarize(beam.PTransform):
             else number("emit_every", emit_every, at_least=1e-3),
             **self._keying(),
         )
-        self._job = job if keep is None else prepare_kept(job, keep)
+        self._config = config if keep is None else prepare_kept(config, keep)
         self._save = None if save_state is None else os.fspath(save_state)
         self._resume = None if resume is None else os.fspath(resume)
         self._threshold: float | None = None  # set once there is a dead-letter output
@@ -110,11 +111,11 @@ class _Summarize(beam.PTransform):
         if number("threshold", threshold, at_least=0) > 1:
             raise SubmodError(f"threshold is a share from 0 to 1, not {threshold!r}")
         other = copy.copy(self)
-        other._threshold, other._job = threshold, replace(self._job, strict=False)
+        other._threshold, other._config = threshold, replace(self._config, strict=False)
         return other
 
     def display_data(self) -> dict[str, Any]:
-        job, settings = self._job, self._job.settings
+        config, settings = self._config, self._config.settings
         items = {
             "objective": repr(settings.objective)[:500],
             "k": settings.k,
@@ -122,8 +123,8 @@ class _Summarize(beam.PTransform):
             "algorithm": settings.algorithm,
             "offline": settings.offline if isinstance(settings.offline, str) else "custom",
             "seed": str(settings.seed),
-            "shards": job.shards,
-            "emit_every": job.emit_every,
+            "shards": config.shards,
+            "emit_every": config.emit_every,
             "resume": self._resume,
             "save_state": self._save,
         }
@@ -134,13 +135,13 @@ class _Summarize(beam.PTransform):
         twice = elements.is_bounded and _fires_once(elements.windowing.triggerfn)
         self._check(elements, twice)
         # An error would be retried for ever in a stream, so there a bad value is rejected.
-        job = self._job if elements.is_bounded else replace(self._job, strict=False)
+        config = self._config if elements.is_bounded else replace(self._config, strict=False)
         untimed = twice and isinstance(elements.windowing.windowfn, GlobalWindows)
-        collect = (CollectUntimed if untimed else Collect)(job)
+        collect = (CollectUntimed if untimed else Collect)(config)
         batches, rejects = graph.split(
             elements | "Collect" >> graph.with_rejects(beam.ParDo(collect)), Batch
         )
-        outputs = self._two_passes(job, batches) if twice else graph.one_pass(job, batches)
+        outputs = self._two_passes(config, batches) if twice else graph.one_pass(config, batches)
         summaries = self._present(outputs.results)
         if self._threshold is None:
             return summaries
@@ -148,7 +149,7 @@ class _Summarize(beam.PTransform):
         return WithRejects(summaries, bad | "DeadLetters" >> beam.Map(_dead_letter))
 
     def _check(self, elements: Any, twice: bool) -> None:
-        job, window_fn = self._job, elements.windowing.windowfn
+        config, window_fn = self._config, elements.windowing.windowfn
         if window_fn.is_merging():
             raise SubmodError(
                 f"{type(window_fn).__name__} windows merge, which Beam's state cannot follow; "
@@ -156,7 +157,7 @@ class _Summarize(beam.PTransform):
             )
         if twice:
             return
-        if isinstance(window_fn, GlobalWindows) and not (job.emit_every or elements.is_bounded):
+        if isinstance(window_fn, GlobalWindows) and not (config.emit_every or elements.is_bounded):
             raise SubmodError(
                 "the global window of an unbounded input never ends, so nothing would be emitted; "
                 "apply WindowInto(FixedWindows(...)) first, or give emit_every="
@@ -166,20 +167,20 @@ class _Summarize(beam.PTransform):
                 "save_state, resume and threshold need bounded input with the default trigger; "
                 "in a stream, use the runner's savepoints and watch the metric rows_rejected"
             )
-        if job.shards > 1 and job.fit_rows:
+        if config.shards > 1 and config.fit_rows:
             raise SubmodError(
                 "the shards of a stream must agree on the objective, and this one would take its "
                 "scales or reference from each shard's first rows; give it reference="
             )
 
-    def _two_passes(self, job: Job, batches: Any) -> graph.Outputs:
+    def _two_passes(self, config: Config, batches: Any) -> graph.Outputs:
         folders, source, repeated = None, None, False
         if self._save or self._resume:
             windows = saved.name_of_windows(batches.windowing.windowfn)
-            folders = saved.open_folders(job, self._resume, self._save, windows)
+            folders = saved.open_folders(config, self._resume, self._save, windows)
             source = (
                 batches
-                | "Fingerprint" >> beam.Map(saved.fingerprint, job).with_output_types(Any)
+                | "Fingerprint" >> beam.Map(saved.fingerprint, config).with_output_types(Any)
                 | "WholeInput" >> beam.WindowInto(GlobalWindows())
                 | "AddFingerprints" >> beam.CombineGlobally(saved.add_fingerprints)
                 | "NameSource" >> beam.Map("rows:{:016x}".format)
@@ -187,7 +188,7 @@ class _Summarize(beam.PTransform):
             repeated = AsSingleton(
                 source | "IsRepeat" >> beam.Map(_is_repeat, list(folders.sources))
             )
-        outputs = graph.two_passes(job, batches, batches, folders, repeated)
+        outputs = graph.two_passes(config, batches, batches, folders, repeated)
         # Of this run's rows alone: a summary's counts include those of the state it resumed.
         counts = [batches | "Counts" >> beam.Map(_counts)] + [
             misfits | f"MisfitCounts{at}" >> beam.Map(_misfit_counts)

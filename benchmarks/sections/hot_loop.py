@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from beam_submod import inputs
+from beam_submod.features import inputs
 
 from .. import problems, timing
 from ..results import Result, Size, Table, figure

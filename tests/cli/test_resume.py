@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from apache_beam.runners.portability.fn_api_runner import fn_runner
 
-from beam_submod import wire
 from beam_submod.cli import delivery
+from beam_submod.data import wire
 from beam_submod.errors import SubmodError
 from tests.cli.helpers import names, read, sales, tree, write
 

@@ -1,7 +1,8 @@
 import pytest
 
-from beam_submod.settings import Settings
-from beam_submod.transforms import crowd, job, start
+from beam_submod.selection.settings import Settings
+from beam_submod.transforms import config
+from beam_submod.transforms.two_pass import small_keys, start
 
 from .helpers import Runner
 
@@ -14,7 +15,7 @@ def runner():
 @pytest.fixture
 def small(monkeypatch):
     """Sizes at which a few hundred rows make a hot key, and fill several chunks."""
-    monkeypatch.setattr(job.Job, "sample_rows", property(lambda self: max(40, self.fit_rows)))
+    monkeypatch.setattr(config.Config, "sample_rows", property(lambda self: max(40, self.fit_rows)))
     monkeypatch.setattr(Settings, "chunk_rows", 32)
     monkeypatch.setattr(start, "SMALL_ROWS", 8)
-    monkeypatch.setattr(crowd, "SMALL_ROWS", 8)
+    monkeypatch.setattr(small_keys, "SMALL_ROWS", 8)

@@ -13,7 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from beam_submod import SubmodError, Summarize, objectives, wire
+from beam_submod import SubmodError, Summarize, objectives
+from beam_submod.data import wire
 from beam_submod.transforms import keys
 
 from .helpers import batches, check, data, dicts, globally, per_key, picked

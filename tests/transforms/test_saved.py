@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from apache_beam.transforms import window
 
-from beam_submod import FormatError, SubmodError, objectives, wire
+from beam_submod import FormatError, SubmodError, objectives
+from beam_submod.data import wire
 from beam_submod.transforms import saved
 
 from .helpers import batches, check, data, dicts, globally, per_key, picked, start_of

@@ -9,7 +9,7 @@ import pytest
 from apache_beam.transforms import trigger, window
 
 from beam_submod import Offline, Summarize, objectives
-from beam_submod.transforms import job
+from beam_submod.transforms import config
 
 from .helpers import Emit, batches, check, data, dicts, globally, per_key, picked, value_of
 
@@ -59,7 +59,7 @@ def test_without_ids_a_sampled_record_is_not_picked_again(runner, small, shards)
 
 
 def test_the_sample_does_not_depend_on_order_or_batching(runner, monkeypatch):
-    monkeypatch.setattr(job, "SAMPLE_ROWS", 1)
+    monkeypatch.setattr(config, "SAMPLE_ROWS", 1)
     matrix = data(6000)
     matrix[700, 0] = 5  # the one pick, whose value then depends on the reference rows alone
 
@@ -133,7 +133,7 @@ def test_shards_keep_the_value_of_greedy(runner, shards, order):
     (summary,) = runner.apply(globally(10, shards=shards, id="id"), table.to_batches(10_000))
     check(summary, matrix, k=10, share=0.99)
     assert summary.guarantee >= 0.4
-    assert runner.count("rows_serial") < job.SAMPLE_ROWS + 4000
+    assert runner.count("rows_serial") < config.SAMPLE_ROWS + 4000
 
 
 @pytest.mark.parametrize("shards", [2, 16, 256])

@@ -10,12 +10,13 @@ from apache_beam.transforms.window import IntervalWindow
 from apache_beam.utils.timestamp import Duration, Timestamp
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from beam_submod import Sketch, SubmodError, limits, objectives, wire
+from beam_submod import Sketch, SubmodError, limits, objectives
+from beam_submod.data import wire
 from beam_submod.transforms import keys, shards, store
+from beam_submod.transforms.accumulate import Accumulate
 from beam_submod.transforms.finish import Finish, summary_of
 from beam_submod.transforms.messages import Parcel
 from beam_submod.transforms.prepare import Loaded, prepare
-from beam_submod.transforms.stateful import Accumulate
 
 from .helpers import batches, check, data, dicts, globally, picked
 
@@ -54,8 +55,8 @@ class Single(Value):
 
 class Key:
     def __init__(self, lateness=0, sifted=False, **options):
-        self.job = globally(**options)._job
-        self.step = Accumulate(self.job, store.CellStore, Duration(lateness), sifted, False)
+        self.job = globally(**options)._config
+        self.step = Accumulate(self.job, store.KeyStore, Duration(lateness), sifted, False)
         self.states = store.States(Single(), *(Value() for _ in range(5)))
 
     def receive(self, encoded):
@@ -114,14 +115,14 @@ def test_only_a_flag_outlives_the_window(small):
 
 def test_nothing_outlives_a_window_of_bounded_input(small):
     key = Key(sifted=True)
-    key.receive(next(Parcel(cell=store.Cell.new(key.job, keys.NO_KEY).to_data()).encode()))
+    key.receive(next(Parcel(cell=store.KeyState.new(key.job, keys.NO_KEY).to_data()).encode()))
     assert len(key.fire()) == 1
     assert not any(value.pieces for value in key.states)
 
 
 def test_survivors_may_overtake_their_snapshot_but_not_go_missing(small):
     matrix, key = data(200), Key(sifted=True)
-    cell = store.Cell.new(key.job, keys.NO_KEY)
+    cell = store.KeyState.new(key.job, keys.NO_KEY)
     ((batch, _),) = prepare(key.job, Loaded(dicts(matrix)))
     cell.settle_widths(Counter({(8,): 200}))
     cell.stream.add_sample(cell.tagged(batch.rows[:50]), 200)

@@ -6,11 +6,11 @@ from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils.timestamp import Duration
 from apache_beam.utils.windowed_value import WindowedValue
 
-from beam_submod.rows import Rows
+from beam_submod.data.rows import Rows
 from beam_submod.transforms import keys
 from beam_submod.transforms.messages import Parcel
 from beam_submod.transforms.prepare import Collect
-from beam_submod.transforms.start import Start
+from beam_submod.transforms.two_pass.start import Start
 
 from .helpers import data, dicts, globally
 
@@ -21,7 +21,7 @@ LAST = GlobalWindow().max_timestamp()
 def test_a_beginning_does_not_inherit_its_groups_time(population):
     rows = Rows((data(300),), np.arange(300), dicts(data(300)))
     parcel = Parcel(rows, population, {}, np.arange(300, dtype=np.uint64))
-    *_, beginning = Start(globally()._job, False).process(
+    *_, beginning = Start(globally()._config, False).process(
         (keys.NO_KEY, list(parcel.encode())), False, GlobalWindow()
     )
     assert isinstance(beginning, WindowedValue)
@@ -29,7 +29,7 @@ def test_a_beginning_does_not_inherit_its_groups_time(population):
 
 
 def test_a_batch_is_dated_within_its_window():
-    step = Collect(globally()._job)
+    step = Collect(globally()._config)
     step.start_bundle()
     early = list(step.process(dicts(data(1))[0], GlobalWindow(), LAST + Duration(micros=1)))
     assert [batch.timestamp for batch in [*early, *step.finish_bundle()]] == [LAST]

@@ -1,0 +1,1 @@
+"""Rows, their features and records, and the bytes and hashes that they become."""

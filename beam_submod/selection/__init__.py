@@ -1,0 +1,1 @@
+"""One selection, from its first row to its summary."""

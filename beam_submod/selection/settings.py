@@ -1,0 +1,168 @@
+"""Everything that a user chooses about a selection, checked once."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .. import limits, offline
+from ..data import wire
+from ..errors import FormatError, SubmodError
+from ..features.columns import Columns, Needs
+from ..objectives import registry
+from ..objectives.base import Objective
+from ..offline import Offline
+from ..thresholds.plan import ALGORITHMS, Plan, plan
+from ..validate import choice, number, whole
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    objective: Objective
+    k: int
+    epsilon: float = 0.1
+    algorithm: str = "deterministic"
+    offline: str | Offline = "auto"
+    seed: int = 0
+    estimate: float | None = None
+    solutions: int | None = None
+    spacing: float | None = None
+    polish: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.objective, Objective):
+            raise SubmodError(
+                f"objective must be one of beam_submod.objectives, such as FacilityLocation(), "
+                f"not {self.objective!r}"
+            )
+        checked: dict[str, Any] = {
+            "k": whole("k", self.k, 1, limits.K),
+            "epsilon": number("epsilon", self.epsilon, at_least=0.001),
+            "algorithm": choice("algorithm", self.algorithm, ALGORITHMS),
+            "seed": whole("seed", self.seed, 0, 2**63 - 1),
+            "polish": bool(self.polish),
+        }
+        if not isinstance(self.offline, Offline):
+            if callable(self.offline):
+                raise SubmodError("an offline function needs its ratio: pass Offline(fn, alpha)")
+            choice("offline", self.offline, offline.NAMES)
+        if self.estimate is not None:
+            checked["estimate"] = number("estimate", self.estimate, above=0)
+        if self.solutions is not None:
+            checked["solutions"] = whole("solutions", self.solutions, 1, 4000)
+        if self.spacing is not None:
+            checked["spacing"] = number("spacing", self.spacing, at_least=0.001)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        self.check_kept(0, has_ids=True, flag="")
+        main = self.plans(non_negative=True)[0]
+        if main.solutions * main.repetitions * self.k > limits.SOLUTION_SLOTS:
+            raise SubmodError(
+                f"epsilon {self.epsilon:g} needs {main.solutions * main.repetitions:,} solutions "
+                f"of {self.k:,} rows for each guess; raise epsilon or lower k"
+            )
+
+    def check_kept(self, kept: int, has_ids: bool, flag: str) -> None:
+        for term in self.objective._terms:
+            part = term.objective
+            if self.k + kept > part._largest_set:
+                raise SubmodError(
+                    f"{part.name} handles up to {part._largest_set:,} picks and kept rows "
+                    f"together, not {self.k + kept:,}"
+                )
+            if part._needs().ids and not has_ids:
+                raise SubmodError(f"{part.name} must know which nodes are kept: give {flag}")
+
+    @cached_property
+    def monotone(self) -> bool:
+        return all(term.objective._is_monotone() for term in self.objective._terms)
+
+    @cached_property
+    def multilinear(self) -> bool:
+        return all(term.objective._multilinear for term in self.objective._terms)
+
+    @cached_property
+    def refits(self) -> bool:
+        """Whether a stream may end on a second f. Only a maximum bounds one that met few rows."""
+        terms = self.objective._terms
+        return self.polish and all(term.objective._maximum < math.inf for term in terms)
+
+    @cached_property
+    def inputs(self) -> list[tuple[Needs, Columns]]:
+        return [(term.objective._needs(), term.columns) for term in self.objective._terms]
+
+    @cached_property
+    def chunk_rows(self) -> int:
+        """Rows wait until there are this many, so the answer does not depend on how they came."""
+        return max(8 * self.k, min(term.objective._chunk_rows for term in self.objective._terms))
+
+    def plans(self, non_negative: bool) -> list[Plan]:
+        return self._plans[non_negative]
+
+    @cached_property
+    def _plans(self) -> dict[bool, list[Plan]]:
+        return {non_negative: self._plan(non_negative) for non_negative in (True, False)}
+
+    def _plan(self, non_negative: bool) -> list[Plan]:
+        """The chosen algorithm's plan, then a deterministic one if that runs beside it.
+
+        Only first-fit's solutions give a good upper bound, so polishing adds them to the others.
+        """
+        alpha = offline.promise(self.offline, self.monotone, self.k).alpha if non_negative else None
+        common = self.epsilon, alpha, self.monotone
+        main = plan(self.algorithm, *common, self.solutions, self.spacing)
+        if self.algorithm == "extension" and not self.multilinear:
+            main = dataclasses.replace(main, ratio=None)  # the theorem needs exact gradients
+        if self.algorithm == "deterministic" or not self.polish:
+            return [main]
+        return [main, plan("deterministic", *common)]
+
+    def to_data(self) -> dict[str, Any]:
+        data = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        data["objective"] = registry.to_data(self.objective)
+        if isinstance(self.offline, Offline):
+            data["offline"] = [float(self.offline.alpha), bool(self.offline.randomized)]
+        return data
+
+    @staticmethod
+    def from_data(
+        data: dict[str, Any], objective: Objective | None, algorithm: Offline | None
+    ) -> "Settings":
+        """`objective` and `algorithm` supply the code that data cannot hold."""
+        if algorithm is None and not isinstance(data["offline"], str):
+            raise FormatError(
+                "the sketch uses an Offline function, and bytes hold no code; pass it as offline="
+            )
+        code = {
+            "objective": objective or registry.from_data(data["objective"]),
+            "offline": algorithm or data["offline"],
+        }
+        settings = Settings(**{**data, **code})
+        settings.check_continues(data)
+        return settings
+
+    def check_continues(self, saved: dict[str, Any]) -> None:
+        for name, now in self.to_data().items():
+            if wire.pack(now) != wire.pack(saved[name]):
+                before = _shown(saved[name])
+                raise SubmodError(
+                    f"{name} was {before} when the state was saved and is now {_shown(now)}; "
+                    "use the saved settings or start afresh"
+                )
+
+
+def _shown(value: Any) -> str:
+    if not isinstance(value, list) or not isinstance(value[0], dict):
+        return repr(value)
+    terms = []
+    for term in value:
+        given = {**term["params"], **term["columns"]}
+        listed = [
+            f"{name}={'…' if name == 'reference' else f'{item!r:.200}'}"
+            for name, item in given.items()
+            if item is not None
+        ]
+        weight = "" if term["weight"] == 1 else f"{term['weight']:g} * "
+        terms.append(f"{weight}{term['name']}({', '.join(listed)})")
+    return " + ".join(terms)

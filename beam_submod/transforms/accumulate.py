@@ -1,0 +1,159 @@
+"""The stateful DoFn: it hands state to a store, and its event-time timers say when to emit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.userstate import (
+    BagStateSpec,
+    ReadModifyWriteStateSpec,
+    TimerSpec,
+    on_timer,
+)
+from apache_beam.utils.timestamp import Duration, Timestamp
+
+from . import prism
+from .config import Config
+from .messages import Message
+from .step import ROWS_TOO_LATE, Step, dead_letters, in_window
+from .store import States, Store
+
+_BYTES = beam.coders.BytesCoder()
+_HEAD = beam.DoFn.StateParam(ReadModifyWriteStateSpec("head", _BYTES))
+_WAITING, _FUNCTION, _SKETCH, _RECORDS, _SAMPLE = (
+    beam.DoFn.StateParam(BagStateSpec(name, _BYTES)) for name in States._fields[1:]
+)
+# The prefix keeps them apart from a user's timers, with which FnApiRunner may fuse them.
+_RUNNING, _END, _EXPIRY = (
+    TimerSpec(f"submod_{name}", TimeDomain.WATERMARK) for name in ("running", "end", "expiry")
+)
+_RUNNING_TIMER, _END_TIMER, _EXPIRY_TIMER = map(beam.DoFn.TimerParam, (_RUNNING, _END, _EXPIRY))
+
+
+class Accumulate(Step):
+    """Runners may fire timers twice or out of order, so a firing emits only what is news."""
+
+    def __init__(
+        self, config: Config, store: type[Store], lateness: Duration, sifted: bool, prolonged: bool
+    ) -> None:
+        """`sifted` input comes from the two passes; `prolonged` input from `prism.prolong`."""
+        super().__init__(config)
+        self._store, self._lateness = store, lateness
+        self._sifted, self._prolonged = sifted, prolonged
+
+    def _true(self, window: Any) -> Any:
+        return prism.true_window(window) if self._prolonged else window
+
+    def process(
+        self,
+        message: Message,
+        window: Any = beam.DoFn.WindowParam,
+        timestamp: Any = beam.DoFn.TimestampParam,
+        head: Any = _HEAD,
+        waiting: Any = _WAITING,
+        function: Any = _FUNCTION,
+        sketch: Any = _SKETCH,
+        records: Any = _RECORDS,
+        sample: Any = _SAMPLE,
+        running: Any = _RUNNING_TIMER,
+        end: Any = _END_TIMER,
+        expiry: Any = _EXPIRY_TIMER,
+    ) -> Iterator[Any]:
+        key, encoded = message
+        store = self._store(
+            self.config, key, States(head, waiting, function, sketch, records, sample)
+        )
+        if store.head.closed:  # a runner that drops late rows itself never gets here
+            ROWS_TOO_LATE.inc(store.rows_in(encoded))
+            return
+        window = self._true(window)
+        yield from dead_letters(store.receive(encoded, self._sifted), window)
+        last = window.max_timestamp()
+        if not store.head.parcels or store.head.ended:  # a late row brings an update at once
+            end.set(last)
+        if self._lateness.micros and (not store.head.parcels or store.head.overdue):
+            expiry.set(last + self._lateness)
+        if self.config.emit_every and not self._sifted and not store.head.ended:
+            step = round(self.config.emit_every * 1e6)
+            due = (timestamp.micros // step + 1) * step - 1
+            if due < last.micros and (store.head.due is None or due < store.head.due):
+                store.head.due = due
+                running.set(Timestamp(micros=due))
+        store.head.parcels += 1
+        store.save_head()
+
+    @on_timer(_RUNNING)
+    def on_running(
+        self,
+        key: Any = beam.DoFn.KeyParam,
+        window: Any = beam.DoFn.WindowParam,
+        timestamp: Any = beam.DoFn.TimestampParam,
+        head: Any = _HEAD,
+        waiting: Any = _WAITING,
+        function: Any = _FUNCTION,
+        sketch: Any = _SKETCH,
+        records: Any = _RECORDS,
+        sample: Any = _SAMPLE,
+    ) -> Iterator[Any]:
+        store = self._store(
+            self.config, key, States(head, waiting, function, sketch, records, sample)
+        )
+        if store.head.sent < store.head.parcels and not store.head.ended:
+            for output in store.emit(final=False)[0]:
+                yield in_window(output, self._true(window), timestamp)
+            store.head.sent, store.head.due = store.head.parcels, None
+            store.save_head()
+
+    @on_timer(_END)
+    def on_end(
+        self,
+        key: Any = beam.DoFn.KeyParam,
+        window: Any = beam.DoFn.WindowParam,
+        head: Any = _HEAD,
+        waiting: Any = _WAITING,
+        function: Any = _FUNCTION,
+        sketch: Any = _SKETCH,
+        records: Any = _RECORDS,
+        sample: Any = _SAMPLE,
+    ) -> Iterator[Any]:
+        store = self._store(
+            self.config, key, States(head, waiting, function, sketch, records, sample)
+        )
+        return self._end(store, self._true(window), close=not self._lateness.micros)
+
+    @on_timer(_EXPIRY)
+    def on_expiry(
+        self,
+        key: Any = beam.DoFn.KeyParam,
+        window: Any = beam.DoFn.WindowParam,
+        head: Any = _HEAD,
+        waiting: Any = _WAITING,
+        function: Any = _FUNCTION,
+        sketch: Any = _SKETCH,
+        records: Any = _RECORDS,
+        sample: Any = _SAMPLE,
+    ) -> Iterator[Any]:
+        store = self._store(
+            self.config, key, States(head, waiting, function, sketch, records, sample)
+        )
+        return self._end(store, self._true(window), close=True)
+
+    def _end(self, store: Store, window: Any, close: bool) -> Iterator[Any]:
+        if not store.head.parcels:
+            return
+        if not store.is_complete():  # what is still to come sets the timers again
+            store.head.ended = store.head.overdue = True
+            store.save_head()
+            return
+        news = store.head.sent < store.head.parcels or not store.head.ended
+        outputs, rejects = store.emit(final=True) if news or close else ([], [])
+        if news:
+            # At the window's end, not the timer's time, or a later GroupByKey would drop it.
+            yield from (in_window(output, window) for output in outputs)
+        store.head.sent, store.head.ended = store.head.parcels, True
+        if close:
+            yield from dead_letters(rejects, window)
+            store.clear()
+        if not (close and self._sifted):
+            store.save_head()

@@ -1,0 +1,73 @@
+"""What our DoFns share: metrics, and the limit on threads."""
+
+import os
+import threading
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.metrics import Metrics
+from apache_beam.utils.windowed_value import WindowedValue
+from threadpoolctl import ThreadpoolController
+
+from .config import Config
+from .messages import Rejected
+
+REJECTED = "rejected"  # the tag of the dead-letter output
+_NAMESPACE = "beam_submod"
+ROWS_SEEN = Metrics.counter(_NAMESPACE, "rows_seen")
+ROWS_REJECTED = Metrics.counter(_NAMESPACE, "rows_rejected")
+ROWS_TOO_LATE = Metrics.counter(_NAMESPACE, "rows_too_late")
+ROWS_SERIAL = Metrics.counter(_NAMESPACE, "rows_serial")
+ROWS_STORED = Metrics.distribution(_NAMESPACE, "rows_stored")
+STATE_BYTES = Metrics.distribution(_NAMESPACE, "state_bytes")
+STATE_BYTES_WRITTEN = Metrics.counter(_NAMESPACE, "state_bytes_written")
+
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_lock = threading.Lock()
+_running: set[int] = set()
+_limit: Any = None
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class Step(beam.DoFn):
+    """Runners start a process or thread for each core, so BLAS gets one thread while we run."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    def start_bundle(self) -> None:
+        global _limit
+        with _lock:
+            if not _running and not any(name in os.environ for name in _THREAD_SETTINGS):
+                _limit = _controller().limit(limits=1, user_api="blas")
+            _running.add(id(self))
+
+    def finish_bundle(self) -> Any:
+        self.teardown()
+
+    def teardown(self) -> None:
+        global _limit
+        with _lock:
+            _running.discard(id(self))
+            if not _running and _limit is not None:
+                _limit.restore_original_limits()
+                _limit = None
+
+
+def in_window(value: Any, window: Any, timestamp: Any = None, tag: str | None = None) -> Any:
+    """An output for a window other than the current element's, or at the end of a bundle."""
+    last = window.max_timestamp()  # a later time would fall behind the timer for the window's end
+    timestamp = last if timestamp is None else min(timestamp, last)
+    windowed = WindowedValue(value, timestamp, (window,))
+    return windowed if tag is None else beam.pvalue.TaggedOutput(tag, windowed)
+
+
+def dead_letters(rejects: list[Rejected], window: Any) -> Iterator[Any]:
+    ROWS_REJECTED.inc(len(rejects))
+    return (in_window(reject, window, tag=REJECTED) for reject in rejects)

@@ -1,0 +1,1 @@
+"""The plan for bounded input: sample, filter in parallel, and finish in the stateful step."""

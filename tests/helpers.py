@@ -1,0 +1,65 @@
+"""Ways into the core that `Sketch` does not offer."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from beam_submod import Sketch
+from beam_submod.features import inputs
+from beam_submod.selection.selection import Kept, Selection
+from beam_submod.selection.selector import Selector
+from beam_submod.selection.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+
+
+def prepared(objective, X, k, *, scores=None, keep=None, **options):
+    """The settings, f as fixed from all rows, and the rows, tagged with their positions."""
+    settings = Settings(objective, k, **options)
+    rows, kinds, _ = inputs.parse(settings.inputs, X, None, scores, "X", None)
+    kept = None if keep is None else Kept.of(rows[np.array(keep)], by_id=True)
+    return settings, Selection(settings, kinds, kept).fit(rows, len(rows), closed=True), rows
+
+
+def ground_of(objective, X, k, *, precise=True, **options):
+    _, function, rows = prepared(objective, X, k, **options)
+    return function.bind(rows, k, precise)
+
+
+def fed(objective, X, k, cuts=(), **options):
+    """A selector that got the rows in chunks that end at `cuts`."""
+    settings, function, rows = prepared(objective, X, k, **options)
+    selector = Selector(settings, function, rows[:0])
+    for chunk in np.split(np.arange(len(rows)), sorted(cuts)):
+        selector.feed(rows[chunk])
+    return selector
+
+
+def solutions_of(selector):
+    """For each level of the chosen algorithm, its solutions as lists of tags."""
+    tags = selector.stored.tags
+    return {
+        level: [tags[guess.solution(i)].tolist() for i in range(len(guess.sizes))]
+        for level, guess in selector.algorithms[0].guesses.items()
+    }
+
+
+def streaming_sketch(objective, k, chunk_rows, **options):
+    """With chunks of the usual size, a short input would skip the streaming algorithm."""
+    sketch = Sketch(objective, k, **options)
+    vars(sketch._settings)["chunk_rows"] = chunk_rows
+    return sketch
+
+
+def indices(rows):
+    return np.array(rows, np.int64)
+
+
+def run_python(code, *args, cwd=ROOT, **env):
+    command = [sys.executable, "-c", code, *map(str, args)]
+    done = subprocess.run(command, cwd=cwd, env=os.environ | env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
