@@ -22,6 +22,7 @@ lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 test-prism test-flink: $(VENV)/.with-dev
 	PYTHON=$(abspath $(BIN)/python) scripts/$@

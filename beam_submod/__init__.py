@@ -1,4 +1,4 @@
-"""Pick the best k rows per key and window, in one pass, with a proved bound on each answer."""
+"""Pick the best k rows per key and window, in bounded memory and with a proved bound."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .summary import Summary
     from .transforms import Summarize
 
+__version__ = "0.2.0"
 __all__ = [
     "FormatError",
     "Offline",
@@ -43,4 +44,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -1,4 +1,4 @@
-"""The errors that users can cause, and so can mend."""
+"""The errors that users can cause, and so can mend, and the wording of lists in messages."""
 
 
 class SubmodError(ValueError):
@@ -7,3 +7,12 @@ class SubmodError(ValueError):
 
 class FormatError(SubmodError):
     """Bytes that are not a sketch or saved state that this release can open."""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some(names: list[str], most: int) -> str:
+    more = f" and {len(names) - most:,} more" if names[most:] else ""
+    return ", ".join(names[:most]) + more

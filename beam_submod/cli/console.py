@@ -22,15 +22,6 @@ def printable(text: str) -> str:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def some(names: list[str], most: int) -> str:
-    more = f" and {len(names) - most:,} more" if names[most:] else ""
-    return ", ".join(names[:most]) + more
-
-
 def guarantee_text(ratio: float, in_expectation: bool) -> str:
     percent = int(round(100 * ratio, 9))  # in binary, 0.29 is a hair under 29%
     return f"{percent}% of the best possible{', in expectation' if in_expectation else ''}"

@@ -1,9 +1,6 @@
 """After the pipeline: checks the run, writes the user's files, and only then commits the state."""
 
-import os
-from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -13,12 +10,10 @@ import pyarrow as pa
 from apache_beam.io.filesystems import FileSystems
 
 from ..errors import SubmodError
-from ..io import atomic_write, paths, write_dicts, write_rows
+from ..io import atomic_write, write_dicts, write_rows
 from ..summary import Summary
-from ..transforms import saved
-from .pipeline import INDEX, Workspace
-from .reading import EXAMPLES
-from .results import Results, gather, total
+from .pipeline import EXAMPLES, INDEX, Workspace
+from .results import Results, gather
 from .scratch import Scratch, together
 from .task import Task
 
@@ -45,11 +40,11 @@ def deliver(task: Task, workspace: Workspace) -> tuple[Results, list[str]]:
     """Returns the results, and notes about the output."""
     index = workspace.results.get(INDEX)
     results = gather(task, workspace.results, index)
-    _check_unchanged(task)
+    task.check_unchanged()
     _check_rejects(task, results, workspace.results)
     targets = task.targets.named()
     # A repeated run reads nothing, and must not wipe out the list that the first one made.
-    if not task.splits and "rejects" in targets and FileSystems.exists(targets["rejects"]):
+    if not task.unread and "rejects" in targets and FileSystems.exists(targets["rejects"]):
         del targets["rejects"]
     with together(targets) as staged:
         notes = _write_picks(staged["output"], task, results)
@@ -63,9 +58,8 @@ def deliver(task: Task, workspace: Workspace) -> tuple[Results, list[str]]:
             examples = list(islice(_rejects(results, workspace.results), EXAMPLES))
             with atomic_write(staged["report"]) as file:
                 file.write(page_of(task, results, examples).encode())
-    if task.folders and workspace.state:
-        parts = [(name, size, digest) for name, size, digest in index["parts"]]
-        _commit(task.folders, workspace.state, parts, _sources(task, results))
+    if workspace.state:
+        task.commit(results.tallies, list(map(tuple, index["parts"])), workspace.state.path)
     return results, [note.replace(staged["output"], targets["output"]) for note in notes]
 
 
@@ -91,26 +85,14 @@ def _clean_up(_: str, workspace: Workspace) -> None:
     workspace.remove()
 
 
-def _check_unchanged(task: Task) -> None:
-    read = {split.path for split in task.splits}
-    for path, size in ((file.path, file.size) for file in task.dataset.files):
-        if path in read and paths.is_local(path) and os.path.getsize(path) != size:
-            raise SubmodError(f"{path} changed while it was read; run again when it is complete")
-
-
 def _check_rejects(task: Task, results: Results, scratch: Scratch) -> None:
-    """Of this run's rows alone: a long good history must not hide tonight's bad file."""
-    reasons, seen = results.new_reasons, results.new_rows
-    if not seen or reasons.total() / seen <= task.max_rejected:
+    if not (complaint := task.too_many_rejected(results.tallies)):
         return
     remedy = "list them with --rejects FILE"
     if task.targets.rejects:
         write_dicts(task.targets.rejects, _rejects(results, scratch), _REJECTS)
         remedy = f"they are listed in {task.targets.rejects}"
-    raise SubmodError(
-        f"{reasons.total():,} of {seen:,} rows were rejected, more than --max-rejected "
-        f"{task.max_rejected:g} allows; most often: {reasons.most_common(1)[0][0]}; {remedy}"
-    )
+    raise SubmodError(f"{complaint}; {remedy}")
 
 
 def _write_picks(path: str, task: Task, results: Results) -> list[str]:
@@ -148,57 +130,6 @@ def _line(summary: Summary) -> dict[str, Any]:
 
 
 def _rejects(results: Results, scratch: Scratch) -> Iterator[dict[str, Any]]:
-    for tally in results.tallies:
-        for reason, row, record in scratch.get(tally.listing) if tally.listing else ():
-            yield {"reason": reason, "file": tally.file, "row": row, "record": record}
-
-
-def _sources(task: Task, results: Results) -> dict[str, Any]:
-    fingerprints = {source.path: source.fingerprint for source in task.sources}
-    tallies = defaultdict(list)
-    for tally in results.tallies:
-        tallies[fingerprints[tally.file]].append(tally)
-    return {
-        source.fingerprint: {
-            "path": source.path,
-            "size": source.size,
-            "start": source.start,
-            "rows": sum(tally.seen for tally in tallies[source.fingerprint]),
-            "unkeyed": dict(total(tally.unkeyed for tally in tallies[source.fingerprint])),
-        }
-        for source in task.sources
-    }
-
-
-def _commit(
-    folders: saved.Folders, waiting: Scratch, parts: list[saved.Part], sources: dict[str, Any]
-) -> None:
-    folder, names = str(folders.save), [name for name, _, _ in parts]
-    saved.check_replaceable(folders, sources)  # before parts move, so a retry gives this error too
-    try:
-        # An earlier attempt may have moved some or all of them.
-        for name in _move(names, waiting.path, folder):
-            if not FileSystems.exists(FileSystems.join(folder, name)):
-                raise SubmodError(
-                    f"{FileSystems.join(waiting.path, name)} is missing; "
-                    "--save-state must be on a file system that the workers share"
-                )
-        saved.commit(folders, parts, sources)
-    except BaseException:
-        # An interrupt may come just after the manifest was replaced. Then the parts are the state.
-        manifest = saved.read_manifest(folder)
-        committed = {part[0] for part in manifest["parts"]} if manifest else set()
-        with suppress(OSError):  # a retry finds them in either place
-            _move([name for name in names if name not in committed], folder, waiting.path)
-        raise
-
-
-def _move(names: list[str], source: str, target: str) -> list[str]:
-    """Moves the files that are there, and returns the names of the others."""
-    found = [name for name in names if FileSystems.exists(FileSystems.join(source, name))]
-    if found:
-        FileSystems.rename(
-            [FileSystems.join(source, name) for name in found],
-            [FileSystems.join(target, name) for name in found],
-        )
-    return sorted(set(names) - set(found))
+    for file, name in results.listings:
+        for reason, row, record in scratch.get(name):
+            yield {"reason": reason, "file": file, "row": row, "record": record}

@@ -1,4 +1,4 @@
-"""From `--objective`, `--param` and `--scale` to the parts of a weighted sum, and to `Settings`."""
+"""From `--objective`, `--param` and `--scale` to a weighted sum of objectives."""
 
 import argparse
 import dataclasses
@@ -10,10 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import SubmodError
-from ..features.columns import KINDS
+from ..features.columns import KINDS, Columns
 from ..objectives import registry
-from ..objectives.base import Objective
-from ..selection.settings import Settings
+from ..objectives.base import Objective, Sum, Term
 from ..validate import choice, number
 
 ROLES = (*KINDS, "score")
@@ -26,14 +25,14 @@ class Part:
     weight: float
     name: str
     params: dict[str, Any] = field(default_factory=dict)
-    columns: dict[str, str] = field(default_factory=dict)  # by role, as the user spelled them
+    columns: dict[str, Any] = field(default_factory=dict)  # by role, as the user spelled them
 
     @property
     def parameters(self) -> list[str]:
         return [field.name for field in dataclasses.fields(registry.BY_NAME[self.name])]
 
 
-def parts_of(args: argparse.Namespace) -> list[Part]:
+def _parts(args: argparse.Namespace) -> list[Part]:
     """A flag reaches each part that has the parameter and does not set it itself."""
     parts = [_part(text) for text in _split(args.objective, "+")]
     shared = {name: _value(text) for name, text in map(_assignment, args.param or [])}
@@ -53,9 +52,15 @@ def parts_of(args: argparse.Namespace) -> list[Part]:
     return parts
 
 
-def settings_of(args: argparse.Namespace, objective: Objective) -> Settings:
-    names = "k", "epsilon", "algorithm", "offline", "seed", "estimate", "solutions", "spacing"
-    return Settings(objective, **{name: getattr(args, name) for name in names})
+def objective_of(args: argparse.Namespace) -> tuple[Objective, list[str | None]]:
+    """The sum, and the name of each part's reference file, which is not read here."""
+    terms, references = [], []
+    for part in _parts(args):
+        named = isinstance(part.params.get("reference"), str) and "reference" in part.parameters
+        references.append(part.params.pop("reference") if named else None)
+        objective = registry.create(part.name, part.params)
+        terms.append(Term(part.weight, objective, Columns.of(**part.columns)))
+    return Sum(tuple(terms)), references
 
 
 def _part(text: str) -> Part:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..data import records
+from ..errors import some
 from ..io import to_jsonable
 from ..report import Panel, render
-from .console import some
 from .results import Group, Results, key_label, window_label
 from .task import Task
 

@@ -1,22 +1,21 @@
 """Builds the command's pipeline. Nothing here runs it or touches a file."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.pvalue import AsList
 from apache_beam.transforms.window import GlobalWindows
 
-from ..transforms import graph
-from ..transforms.messages import Batch, Result
-from ..transforms.prepare import record_bytes
-from ..transforms.step import in_window
-from . import results
-from .reading import TALLIES, Read
+from ..data.records import record_bytes
+from ..io import to_jsonable
+from ..transforms import Handover, Result, Tally, in_window
+from . import progress, results
 from .scratch import Scratch
-from .task import Task, windows
+from .task import Task
 
+EXAMPLES = 20  # of rejected rows, in a report
 INDEX = "index"
 _FILE_BYTES = 32 << 20
 
@@ -39,28 +38,19 @@ class Workspace(NamedTuple):
             scratch.remove()
 
 
-def build(pipeline: Any, task: Task, workspace: Workspace, meter: str | None = None) -> Any:
+def build(
+    pipeline: Any, transform: Any, task: Task, workspace: Workspace, meter: str | None = None
+) -> Any:
     """Adds the steps. Returns a PCollection whose one element comes when the index is written."""
     scratch = workspace.results
-    first = _splits(pipeline, task, "FirstSplits") | "FirstRead" >> beam.ParDo(
-        Read(task, scratch, meter, first=True)
-    ).with_outputs(TALLIES, main="main")
-    first.main.element_type = Batch
-    # A second read keeps memory flat: a runner would hold on to a collection that is used twice.
-    second = _splits(pipeline, task, "SecondSplits") | "SecondRead" >> beam.ParDo(
-        Read(task, scratch, meter, first=False)
+    handover = Handover(
+        state_folder=workspace.state.path if workspace.state else None,
+        progress=partial(progress.advance, meter) if meter else None,
+        preview=task.targets.report is not None,
     )
-    batches = [first.main, second]
-    if task.window_seconds:
-        batches = [
-            branch | f"{name}Windows" >> beam.WindowInto(windows(task.window_seconds))
-            for name, branch in zip(("First", "Second"), batches, strict=True)
-        ]
-    folders = task.folders
-    if folders and workspace.state:
-        folders = replace(folders, save=workspace.state.path)
-    # Its rejects are vectors of odd length, which `Roles.load` has set aside already.
-    outputs = graph.two_passes(task.config, batches[0], batches[1], folders)
+    # Expanded in place, because applying it would put its name before every step's label.
+    outputs = transform.expand(pipeline, handover)
+    tallies = outputs.tallies | "WriteRejects" >> beam.Map(_listed, task, scratch)
     files = (
         outputs.results
         | "WriteResults" >> beam.ParDo(WriteResults(task, scratch))
@@ -70,24 +60,29 @@ def build(pipeline: Any, task: Task, workspace: Workspace, meter: str | None = N
     return (
         pipeline
         | "Once" >> beam.Impulse()
-        | "WriteIndex" >> beam.Map(_index, scratch, AsList(files), AsList(first[TALLIES]), parts)
+        | "WriteIndex" >> beam.Map(_index, scratch, AsList(files), AsList(tallies), parts)
     )
 
 
-def _splits(pipeline: Any, task: Task, label: str) -> Any:
-    return pipeline | label >> beam.Create(list(enumerate(task.splits)))
+def _listed(chunk: tuple[Tally, list[Any]], task: Task, scratch: Scratch) -> list[Any]:
+    """The tally's fields, and the scratch file with its rejected rows if anything shows them."""
+    tally, rejects = chunk
+    if not task.targets.rejects:
+        rejects = rejects[: EXAMPLES if task.targets.report else 0]
+    listing = [[reject.reason, reject.row, to_jsonable(reject.element)] for reject in rejects]
+    return [*tally, scratch.put(listing) if listing else None]
 
 
 class WriteResults(beam.DoFn):
     def __init__(self, task: Task, scratch: Scratch) -> None:
-        self._config, self._scratch = task.config, scratch
+        self._task, self._scratch = task, scratch
 
     def start_bundle(self) -> None:
         self._waiting: list[Any] = []
         self._bytes = 0
 
     def process(self, result: Result, window: Any = beam.DoFn.WindowParam) -> Iterable[Any]:
-        self._waiting.append(results.to_data(result, self._config))
+        self._waiting.append(results.to_data(result, self._task))
         self._bytes += 8192 + len(result.records) * record_bytes(result.records)
         self._window = window
         return self.finish_bundle() if self._bytes > _FILE_BYTES else ()
@@ -99,5 +94,5 @@ class WriteResults(beam.DoFn):
 
 
 def _index(_: bytes, scratch: Scratch, files: list[str], tallies: list[Any], parts: Any) -> str:
-    index = {"files": files, "tallies": list(map(list, tallies)), "parts": list(map(list, parts))}
+    index = {"files": files, "tallies": list(tallies), "parts": list(map(list, parts))}
     return scratch.put(index, INDEX)

@@ -4,28 +4,25 @@ import argparse
 import math
 
 from .. import limits, offline
-from ..features.columns import Columns
-from ..objectives import registry
-from ..objectives.base import Sum, Term
+from ..errors import counted
 from ..objectives.function import sample_size
 from ..selection.pool import pool_size
 from ..selection.settings import Settings
 from ..thresholds.plan import Plan
 from ..validate import whole
 from . import formula
-from .console import Console, counted, guarantee_text
+from .console import Console, guarantee_text
 
 _NUMBER_BYTES = 8
 
 
 def run(args: argparse.Namespace, console: Console) -> None:
     dimensions = whole("--dimensions", args.dimensions, 1, limits.DIMENSIONS)
-    terms = []
-    for part in formula.parts_of(args):
-        # A reference file is not read; a sample of the default size stands in for it.
-        params = {name: value for name, value in part.params.items() if name != "reference"}
-        terms.append(Term(part.weight, registry.create(part.name, params), Columns()))
-    settings = formula.settings_of(args, Sum(tuple(terms)))
+    # A reference file is not read; a sample of the default size stands in for it.
+    objective = formula.objective_of(args)[0]
+    names = "k", "epsilon", "algorithm", "offline", "seed", "estimate", "solutions", "spacing"
+    settings = Settings(objective, **{name: getattr(args, name) for name in names})
+    terms = objective._terms
     non_negative = all(term.objective._is_non_negative(None) for term in terms)
     plans = settings.plans(non_negative)
 

@@ -14,12 +14,11 @@ _ENTRY = struct.Struct("<?Q")  # whether it is the first pass, and a number of r
 _INTERVAL = 0.2
 
 
-def advance(meter: str | None, first_pass: bool, rows: int) -> None:
-    if meter:
-        with suppress(FileNotFoundError):  # the command has been interrupted
-            descriptor = os.open(meter, os.O_WRONLY | os.O_APPEND)
-            os.write(descriptor, _ENTRY.pack(first_pass, rows))
-            os.close(descriptor)
+def advance(meter: str, first_pass: bool, rows: int) -> None:
+    with suppress(FileNotFoundError):  # the command has been interrupted
+        descriptor = os.open(meter, os.O_WRONLY | os.O_APPEND)
+        os.write(descriptor, _ENTRY.pack(first_pass, rows))
+        os.close(descriptor)
 
 
 @contextmanager

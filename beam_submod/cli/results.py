@@ -1,11 +1,8 @@
 """The results of all keys and windows, on their way back from the workers and put in order."""
 
 import datetime as dt
-import json
 import re
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,12 +10,9 @@ import numpy as np
 
 from ..data.matrix import Sparse
 from ..data.records import Records
-from ..features import access
 from ..io.jsonable import as_text
 from ..summary import Summary
-from ..transforms.config import Config
-from ..transforms.messages import Preview, Reasons, Result
-from .reading import Tally
+from ..transforms import Preview, Reasons, Result, Tally
 from .scratch import Scratch
 from .task import Task
 
@@ -39,6 +33,7 @@ class Results:
     groups: list[Group]
     tallies: list[Tally]  # of this run's input, in the order of files and rows
     unkeyed: Counter[str]  # rejects that no group counts, those of resumed runs included
+    listings: list[tuple[str, str]]  # an input file, and a scratch file with its rejected rows
 
     @property
     def seen(self) -> int:
@@ -58,18 +53,11 @@ class Results:
 
     @property
     def new_reasons(self) -> Counter[str]:
-        return total(tally.rejected for tally in self.tallies)
+        return sum((Counter(tally.rejected) for tally in self.tallies), Counter())
 
 
-def total(counts: Iterable[Reasons]) -> Counter[str]:
-    reasons: Counter[str] = Counter()
-    for more in counts:
-        reasons.update(more)
-    return reasons
-
-
-def to_data(result: Result, config: Config) -> list[Any]:
-    plot = result.preview and _plot(result.preview, standardize=config.kinds[0] == "features")
+def to_data(result: Result, task: Task) -> list[Any]:
+    plot = result.preview and _plot(result.preview, standardize=task.config.kinds[0] == "features")
     return [vars(replace(result.summary, ids=None)), result.records, result.reasons, plot]
 
 
@@ -100,27 +88,20 @@ def _as_scipy(*matrices: Sparse) -> list[Any]:
 
 
 def gather(task: Task, scratch: Scratch, index: dict[str, Any]) -> Results:
-    typed = _typed_in_json(task)
-    groups = []
-    for name in index["files"]:
-        for fields, *rest in scratch.get(name):
-            if any(typed):
-                parts = tuple(map(_from_json, key_parts(fields["key"], task), typed))
-                fields["key"] = parts if len(parts) > 1 else parts[0]
-            groups.append(Group(Summary(**fields), *rest))
+    groups = [
+        Group(Summary(**{**fields, "key": task.typed_key(fields["key"])}), *rest)
+        for name in index["files"]
+        for fields, *rest in scratch.get(name)
+    ]
     groups.sort(key=lambda group: _place(group.summary, task))
-    tallies = sorted((Tally(*fields) for fields in index["tallies"]), key=lambda t: t[:2])
-    earlier = task.folders.sources.values() if task.folders else ()
-    unkeyed = total([*(facts["unkeyed"] for facts in earlier), *(t.unkeyed for t in tallies)])
-    return Results(groups, tallies, unkeyed)
-
-
-def key_parts(key: Any, task: Task) -> tuple[Any, ...]:
-    return tuple(key) if len(task.keys) > 1 else (key,) * len(task.keys)
+    chunks = sorted(index["tallies"], key=lambda fields: fields[:2])
+    tallies = [Tally(*fields[:-1]) for fields in chunks]
+    listings = [(fields[0], fields[-1]) for fields in chunks if fields[-1]]
+    return Results(groups, tallies, task.unkeyed(tallies), listings)
 
 
 def key_label(summary: Summary, task: Task) -> str | None:
-    parts = key_parts(summary.key, task)
+    parts = task.key_parts(summary.key)
     return ", ".join("(missing)" if part is None else as_text(part) for part in parts) or None
 
 
@@ -131,27 +112,10 @@ def window_label(summary: Summary) -> str | None:
     return f"{start} to {end.removeprefix(start[:11])} UTC"
 
 
-def _typed_in_json(task: Task) -> list[bool]:
-    """For each key column, whether it holds JSON numbers or booleans, which are read as text."""
-    if task.dataset.format != "jsonl" or not task.keys:
-        return [False] * len(task.keys)
-    head = task.dataset.head()
-    kinds = ({type(v) for v in access.column(head, name) if v is not None} for name in task.keys)
-    return [bool(found) and found <= {int, float, bool} for found in kinds]
-
-
-def _from_json(text: str | None, typed: bool) -> Any:
-    if typed and text is not None:
-        with suppress(ValueError):
-            if isinstance(value := json.loads(text), int | float) and as_text(value) == text:
-                return value
-    return text
-
-
 def _place(summary: Summary, task: Task) -> tuple[Any, ...]:
     """By key, numbers by size even if they are text, and then by window."""
     places = []
-    for part in key_parts(summary.key, task):
+    for part in task.key_parts(summary.key):
         text = "" if part is None else as_text(part)
         if isinstance(part, float) or _NUMBER.fullmatch(text):
             places.append((0, float(text), text))

@@ -1,6 +1,5 @@
 """Runs the pipeline, and turns what went wrong in it back into one line."""
 
-import os
 import re
 import shutil
 from collections.abc import Iterator
@@ -36,11 +35,7 @@ class Launch:
         self.on_dataflow = "dataflow" in standard.runner.lower()
         direct = self.options.view_as(pipeline_options.DirectOptions)
         self.in_memory = direct.direct_running_mode == "in_memory"
-        self.workers = max(
-            direct.direct_num_workers or os.cpu_count() or 1,
-            self.options.view_as(pipeline_options.WorkerOptions).num_workers or 1,
-            self.options.view_as(pipeline_options.FlinkRunnerOptions).parallelism or 1,
-        )
+        self.parallel = direct.direct_num_workers != 1 or standard.runner != "FnApiRunner"
 
     @contextmanager
     def pipeline(self) -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+from typing import Any
 
 from ..errors import SubmodError
 from ..io import paths
@@ -19,11 +20,12 @@ def run(args: argparse.Namespace, console: Console) -> None:
         launch = runner.Launch(args.beam_flags)
         if launch.on_dataflow and not launch.dry_run:
             _check_shared(args, launch.makes_template)
-        task = describe(args, launch.workers, launch.dry_run, console)
+        transform, task = describe(args, launch.dry_run)
+        console.announce(*task.notes)
         if launch.dry_run or launch.makes_template:
-            _hand_over(task, launch, console)
+            _hand_over(transform, task, launch, console)
         else:
-            _run_and_deliver(task, launch, console, args.verbose)
+            _run_and_deliver(transform, task, launch, console, args.verbose)
     except OSError as error:
         raise SubmodError(one_line(error)) from error
 
@@ -36,11 +38,11 @@ def _check_shared(args: argparse.Namespace, template: bool) -> None:
         raise SubmodError(f"{path}: Dataflow's workers cannot reach a local path; use a bucket")
 
 
-def _hand_over(task: Task, launch: runner.Launch, console: Console) -> None:
+def _hand_over(transform: Any, task: Task, launch: runner.Launch, console: Console) -> None:
     """Builds a job for which this process does not wait."""
     workspace = Workspace.of(task)
     with launch.pipeline() as pipeline:
-        indexed = build(pipeline, task, workspace)
+        indexed = build(pipeline, transform, task, workspace)
         if launch.makes_template:
             deliver_in_pipeline(indexed, task, workspace)
         if launch.on_dataflow or not launch.dry_run:
@@ -53,7 +55,9 @@ def _hand_over(task: Task, launch: runner.Launch, console: Console) -> None:
         console.note(f"The template's job writes {task.targets.output}")
 
 
-def _run_and_deliver(task: Task, launch: runner.Launch, console: Console, verbose: bool) -> None:
+def _run_and_deliver(
+    transform: Any, task: Task, launch: runner.Launch, console: Console, verbose: bool
+) -> None:
     workspace = Workspace.of(task)
     try:
         with launch.pipeline() as pipeline:
@@ -62,11 +66,11 @@ def _run_and_deliver(task: Task, launch: runner.Launch, console: Console, verbos
                 muted_workers(not verbose and not (embedded and launch.in_memory)) as stderr,
                 progress.shown(stderr, wanted=not console.quiet and not verbose) as meter,
             ):
-                build(pipeline, task, workspace, meter if embedded else None)
+                build(pipeline, transform, task, workspace, meter if embedded else None)
                 runner.run_to_end(pipeline)
         results, notes = deliver(task, workspace)
     except BaseException:
-        if launch.workers > 1:  # the other workers finish their bundles, and may write more
+        if launch.parallel:  # the other workers finish their bundles, and may write more
             atexit.register(workspace.remove)
         raise
     finally:

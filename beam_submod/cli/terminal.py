@@ -8,11 +8,12 @@ from collections import Counter
 from typing import Any
 
 from ..data import records
+from ..errors import counted
 from ..features import access
 from ..io.jsonable import as_text
 from ..report.verdicts import certified_percent
 from ..summary import Summary
-from .console import counted, guarantee_text, printable
+from .console import guarantee_text, printable
 from .results import Group, Results, key_label, window_label
 from .task import Task
 

@@ -11,6 +11,8 @@ from . import wire
 from .wire import Packed
 
 Records: TypeAlias = Any  # list[Any] | Packed | pa.RecordBatch; pyarrow has no type information
+_OBJECT_OVERHEAD = 4  # Python objects take about this many times their encoded size
+_BYTES_OVERHEAD = 48  # of a bytes object in a list
 
 
 def take(records: Records, rows: slice | np.ndarray) -> Records:
@@ -54,6 +56,16 @@ def as_list(records: Records) -> list[Any]:
         ]
         names = records.schema.names
         return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def record_bytes(batch: Records) -> int:
+    """Roughly the memory of one record."""
+    if isinstance(batch, wire.Packed):
+        return sum(map(len, batch.items)) // max(len(batch), 1) + _BYTES_OVERHEAD
+    if not isinstance(batch, list):
+        return batch.nbytes // max(len(batch), 1)
+    few = batch[:: len(batch) // 4 + 1]
+    return _OBJECT_OVERHEAD * len(wire.pack(few, objects=True)) // max(len(few), 1)
 
 
 @lru_cache(maxsize=16)

@@ -47,6 +47,10 @@ class Columns:
                 raise SubmodError(f"{role} must name one column, not {getattr(columns, role)!r}")
         return columns
 
+    @staticmethod
+    def among(arguments: dict[str, Any]) -> "Columns":
+        return Columns.of(**{role: arguments[role] for role in (*KINDS, "score")})
+
     @property
     def kind(self) -> str | None:
         return next((kind for kind in KINDS if getattr(self, kind) is not None), None)

@@ -3,7 +3,7 @@
 import difflib
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -110,9 +110,7 @@ class Dataset:
     def __init__(
         self, opened: list[tuple[Source, Profile]], options: ReadOptions, notes: list[str]
     ) -> None:
-        if not opened:
-            raise SubmodError("no input file is left to read")
-        self._opened, self._options, self._listing_notes = opened, options, notes
+        self._opened, self._options = opened, options
         self._sources: dict[str, Any] = {source.file.path: source for source, _ in opened}
         self.files = [source.file for source, _ in opened]
         self.format = opened[0][0].format
@@ -228,18 +226,13 @@ class Dataset:
             date_order=own.date_order or shared.date_order,
         )
 
-    def without(self, excluded: Iterable[str]) -> "Dataset":
-        gone = set(map(paths.identity, excluded))
-        kept = [pair for pair in self._opened if paths.identity(pair[0].file.path) not in gone]
-        return Dataset(kept, self._options, self._listing_notes)
-
-    def splits(self, n: int) -> list[Split]:
+    def splits(self, n: int, files: list[InputFile] | None = None) -> list[Split]:
         """At least one unit of reading per file, and about n in all where files can be cut."""
-        total = sum(file.size for file in self.files)
-        cut = n > len(self.files)
+        files = self.files if files is None else files
+        total, cut = sum(file.size for file in files), n > len(files)
         return [
             split
-            for file in self.files
+            for file in files
             for split in self._sources[file.path].splits(round(n * file.size / total) if cut else 1)
         ]
 

@@ -45,6 +45,10 @@ class Config:
         if not used and any(columns.score is not None for _, columns in self.settings.inputs):
             raise SubmodError("a score column was given, but the objective does not use one")
 
+    @property
+    def keyed(self) -> bool:
+        return self.pairs or self.key is not None
+
     @cached_property
     def inputs(self) -> list[tuple[Needs, Columns]]:
         return [

@@ -9,10 +9,9 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.transforms.window import IntervalWindow
 
-from ..data import records, wire
+from ..data import wire
 from ..features import access
 from ..selection import answer
-from ..summary import Summary
 from . import keys
 from .key_state import KeyState
 from .messages import Candidates, Preview, Result
@@ -103,7 +102,3 @@ def _preview(key_state: KeyState, outcome: answer.Outcome) -> Preview | None:
     sets = (rng.permutation(len(ground))[: len(picks)] for _ in range(_RANDOM_SETS))
     value = ground.empty_value + float(np.mean([ground.gained(members) for members in sets]))
     return Preview(sample.matrices[0], picks.matrices[0], value)
-
-
-def summary_of(result: Result) -> Summary:
-    return replace(result.summary, records=records.as_list(result.records))

@@ -1,23 +1,19 @@
 """What passes between the steps. All of it is data in the byte format of `wire`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 import numpy as np
 
-from .. import limits
 from ..data import wire
 from ..data.records import Records
 from ..data.rows import Rows
-from ..errors import SubmodError
 from ..summary import Summary
 
 Reasons = dict[str, int]  # rejected rows by reason
 Message = tuple[bytes, bytes]  # an encoded key, and a parcel
-NO_CUTOFF = 2**64 - 1
-_PRIORITY_BYTES = 64  # so that a record which was let in is not too large once it is sampled
 _MOST_REASONS = 20
 _OTHER_REASONS = "other reasons"
 
@@ -27,10 +23,6 @@ def add_reasons(total: Reasons, more: Reasons) -> None:
     for reason, count in more.items():
         name = reason if reason in total or len(total) < _MOST_REASONS else _OTHER_REASONS
         total[name] = total.get(name, 0) + count
-
-
-class TooLarge(SubmodError):
-    """One record is past the limit on size."""
 
 
 class Rejected(NamedTuple):
@@ -78,44 +70,6 @@ class BatchCoder(beam.coders.Coder):
 
 
 beam.coders.registry.register_coder(Batch, BatchCoder)
-
-
-@dataclass(slots=True)
-class Parcel:
-    """What one key and window is sent."""
-
-    rows: Rows | None = None
-    count: int = 0  # the usable rows that it stands for, sampled or filtered out or not
-    rejected: Reasons = field(default_factory=dict)
-    priorities: np.ndarray | None = None  # in a sample, which has all rows up to `cutoff`
-    cutoff: int = NO_CUTOFF
-    singles: np.ndarray | None = None  # the best single gains of the rows that were filtered out
-    cell: dict[str, Any] | None = None  # to go on from; `count` is then minus the rows to come
-
-    def encode(self) -> Iterator[bytes]:
-        """In pieces that every runner can shuffle and keep in state."""
-        rows, priorities = self.rows, self.priorities
-        fields = [self.count, self.rejected, priorities, self.cutoff, self.singles, self.cell]
-        encoded = wire.pack([None if rows is None else rows.to_data(), *fields], objects=True)
-        spare = 0 if priorities is None else _PRIORITY_BYTES
-        if rows is None or len(encoded) <= limits.RECORD_BYTES + spare:
-            yield encoded
-            return
-        if len(rows) == 1:
-            raise TooLarge(
-                f"a record takes {len(encoded):,} bytes with its features and the limit is "
-                f"{limits.RECORD_BYTES:,}; leave its large fields out and join them back by id"
-            )
-        del encoded
-        half = len(rows) // 2
-        first, second = (None, None) if priorities is None else np.split(priorities, [half])
-        yield from replace(self, rows=rows[:half], priorities=first).encode()
-        yield from Parcel(rows[half:], priorities=second, cutoff=self.cutoff).encode()
-
-    @staticmethod
-    def decode(encoded: bytes) -> "Parcel":
-        rows, *fields = wire.unpack(encoded, objects=True)
-        return Parcel(rows and Rows.from_data(rows), *fields)
 
 
 @dataclass(slots=True)

@@ -13,7 +13,7 @@ from apache_beam.transforms.window import GlobalWindow
 from .. import limits
 from ..data import records, wire
 from ..data.hashing import draws
-from ..data.records import Records
+from ..data.records import Records, record_bytes
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features import access
@@ -28,8 +28,6 @@ from .step import REJECTED, ROWS_REJECTED, ROWS_SEEN, in_window
 _ARROW = pa.Table, pa.RecordBatch
 _BATCH_ROWS = 16_384
 _BATCH_BYTES = 16 << 20
-_OBJECT_OVERHEAD = 4  # Python objects take about this many times their encoded size
-_BYTES_OVERHEAD = 48  # of a bytes object in a list
 
 
 @dataclass(frozen=True)
@@ -134,16 +132,6 @@ def _keys(config: Config, loaded: Loaded) -> tuple[list[bytes], np.ndarray]:
         return [keys.NO_KEY], np.zeros(len(loaded), np.int64)
     names = config.key if isinstance(config.key, tuple) else [config.key]
     return keys.group([loaded.column(name) for name in names], isinstance(config.key, tuple))
-
-
-def record_bytes(batch: Records) -> int:
-    """Roughly the memory of one record."""
-    if isinstance(batch, wire.Packed):
-        return sum(map(len, batch.items)) // max(len(batch), 1) + _BYTES_OVERHEAD
-    if not isinstance(batch, list):
-        return batch.nbytes // max(len(batch), 1)
-    few = batch[:: len(batch) // 4 + 1]
-    return _OBJECT_OVERHEAD * len(wire.pack(few, objects=True)) // max(len(few), 1)
 
 
 def prepare_kept(config: Config, elements: Loaded | Iterable[Any]) -> Config:

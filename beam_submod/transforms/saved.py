@@ -23,7 +23,8 @@ from ..features.tokens import ids_of
 from ..io import atomic_write
 from . import keys
 from .config import Config
-from .messages import Batch, Candidates, Message, Parcel
+from .messages import Batch, Candidates, Message
+from .parcels import Beginning
 from .step import in_window
 
 MANIFEST = "manifest.submod"
@@ -136,7 +137,7 @@ def read_part(part: Part, folder: str) -> Iterator[Any]:
         key, span, key_state = wire.loads(data[at + _LENGTH.size : end])[1]
         if not keys.is_plain(key):
             raise FormatError(f"{path} holds a key that is not plain data")
-        entry, at = (span, key, next(Parcel(cell=key_state).encode())), end
+        entry, at = (span, key, Beginning(key_state).encode()), end
         yield (
             TimestampedValue(entry, beam.utils.timestamp.Timestamp(micros=span[0]))
             if span
@@ -232,3 +233,36 @@ def fingerprint(batch: Batch, config: Config, window: Any = beam.DoFn.WindowPara
 
 def add_fingerprints(numbers: Iterable[int]) -> int:
     return sum(numbers) % 2**63
+
+
+def commit_from(waiting: str, folders: Folders, parts: list[Part], sources: dict[str, Any]) -> None:
+    """As `commit`, for parts that were written to another folder. It is safe to repeat."""
+    folder, names = str(folders.save), [name for name, _, _ in parts]
+    check_replaceable(folders, sources)  # before parts move, so a retry gives this error too
+    try:
+        # An earlier attempt may have moved some or all of them.
+        for name in _move(names, waiting, folder):
+            if not FileSystems.exists(FileSystems.join(folder, name)):
+                raise SubmodError(
+                    f"{FileSystems.join(waiting, name)} is missing; "
+                    "--save-state must be on a file system that the workers share"
+                )
+        commit(folders, parts, sources)
+    except BaseException:
+        # An interrupt may come just after the manifest was replaced. Then the parts are the state.
+        manifest = read_manifest(folder)
+        committed = {part[0] for part in manifest["parts"]} if manifest else set()
+        with contextlib.suppress(OSError):  # a retry finds them in either place
+            _move([name for name in names if name not in committed], folder, waiting)
+        raise
+
+
+def _move(names: list[str], source: str, target: str) -> list[str]:
+    """Moves the files that are there, and returns the names of the others."""
+    found = [name for name in names if FileSystems.exists(FileSystems.join(source, name))]
+    if found:
+        FileSystems.rename(
+            [FileSystems.join(source, name) for name in found],
+            [FileSystems.join(target, name) for name in found],
+        )
+    return sorted(set(names) - set(found))

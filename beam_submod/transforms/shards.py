@@ -20,7 +20,8 @@ from ..selection import answer
 from .config import Config
 from .finish import result_of
 from .key_state import KeyState, Widths, as_rejects
-from .messages import Batch, Candidates, Message, Parcel, Rejected, TooLarge, add_reasons
+from .messages import Batch, Candidates, Message, Rejected, add_reasons
+from .parcels import Arrival, TooLarge, decode
 from .step import ROWS_STORED, Step, dead_letters
 from .store import KeyStore, States, Store
 
@@ -39,7 +40,7 @@ def route(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> 
 
     seed = config.settings.seed
     for key, reasons in batch.rejected.items():
-        yield named(key, 0), next(Parcel(rejected=reasons).encode())
+        yield named(key, 0), next(Arrival(rejected=reasons).encode())
     for key, rows in batch.by_key():
         parts = {0: rows}
         if config.shards > 1:
@@ -55,11 +56,11 @@ def route(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> 
 def _pieces(config: Config, key: bytes, rows: Rows, rejects: list[Rejected]) -> list[bytes]:
     """A record that is too large is rejected: a stream would retry an error for ever."""
     try:
-        return list(Parcel(rows, len(rows)).encode())
+        return list(Arrival(rows, len(rows)).encode())
     except TooLarge as error:
         if len(rows) == 1:
             rejects += as_rejects(config, key, rows, str(error))
-            return list(Parcel(rejected={str(error): 1}).encode())
+            return list(Arrival(rejected={str(error): 1}).encode())
     half = len(rows) // 2
     return _pieces(config, key, rows[:half], rejects) + _pieces(config, key, rows[half:], rejects)
 
@@ -95,7 +96,7 @@ class FinishShard(Step):
             facts["summary"] = vars(summary)
             facts["singles"] = np.sort(singles[singles > 0])[-self.config.settings.k :]
             others = rows[np.flatnonzero(~np.isin(rows.tags, picks.tags))]
-            pieces += Parcel(Rows.join([picks, others])).encode()
+            pieces += Arrival(Rows.join([picks, others])).encode()
         # Odd for a final report, which so replaces a running one of the same rows.
         version = 2 * (key_state.used + sum(key_state.rejected.values())) + candidates.final
         count = len(pieces) + 1
@@ -168,7 +169,7 @@ def _unite(
 
 def _rows(facts: dict[str, Any]) -> Rows:
     """A shard's candidates, its picks first."""
-    parts = [Parcel.decode(piece).rows for piece in facts["pieces"]]
+    parts = [decode(piece).rows for piece in facts["pieces"]]
     return Rows.join([rows for rows in parts if rows is not None])
 
 

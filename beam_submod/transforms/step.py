@@ -1,13 +1,14 @@
-"""What our DoFns share: metrics, and the limit on threads."""
+"""What our steps share: metrics, the limit on threads, and the handling of outputs."""
 
 import os
 import threading
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
+from apache_beam.typehints.typehints import normalize
 from apache_beam.utils.windowed_value import WindowedValue
 from threadpoolctl import ThreadpoolController
 
@@ -71,3 +72,24 @@ def in_window(value: Any, window: Any, timestamp: Any = None, tag: str | None = 
 def dead_letters(rejects: list[Rejected], window: Any) -> Iterator[Any]:
     ROWS_REJECTED.inc(len(rejects))
     return (in_window(reject, window, tag=REJECTED) for reject in rejects)
+
+
+class Outputs(NamedTuple):
+    results: Any
+    rejects: list[Any]  # PCollections
+    parts: Any = None  # of saved state, in the global window; not yet committed
+
+
+def split(outputs: Any, main: Any) -> tuple[Any, Any]:
+    """The main and the dead-letter output."""
+    return typed(outputs.main, main), outputs[REJECTED]
+
+
+def typed(output: Any, element_type: Any) -> Any:
+    """Beam types none of a step's several outputs by itself."""
+    output.element_type = normalize(element_type)
+    return output
+
+
+def with_rejects(step: beam.ParDo, *tags: str) -> Any:
+    return step.with_outputs(REJECTED, *tags, main="main")

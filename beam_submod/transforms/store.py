@@ -23,7 +23,8 @@ from ..selection.selection import TAGS
 from . import keys
 from .config import Config
 from .key_state import KeyState, Widths
-from .messages import Candidates, Parcel, Rejected, add_reasons
+from .messages import Candidates, Rejected, add_reasons
+from .parcels import Arrival, Beginning, Sampled, decode
 from .step import ROWS_SERIAL, STATE_BYTES, STATE_BYTES_WRITTEN
 
 PIECE_BYTES = 16 << 20  # Dataflow allows 80 MB for a value
@@ -99,16 +100,17 @@ class Store:
 
 class KeyStore(Store):
     def rows_in(self, encoded: bytes) -> int:
-        parcel = Parcel.decode(encoded)
+        parcel = decode(encoded)
         return parcel.count + sum(parcel.rejected.values())
 
     def receive(self, encoded: bytes, sifted: bool) -> list[Rejected]:
-        head, parcel = self.head, Parcel.decode(encoded)
+        head, parcel = self.head, decode(encoded)
+        if isinstance(parcel, Beginning):
+            head.unsifted = (head.unsifted or 0) + parcel.expected
+            self._start(parcel.state)
+            return []
         if sifted:
             head.unsifted = (head.unsifted or 0) - parcel.count
-        if parcel.cell is not None:
-            self._start(parcel.cell)
-            return []
         arrived = len(parcel.rows or ())
         ROWS_SERIAL.inc(arrived)
         head.waiting_rows += arrived
@@ -159,11 +161,11 @@ class KeyStore(Store):
         key_state.selection.arrived = max(key_state.selection.arrived, key_state.used)
         return [Candidates(self.key, key_state.to_data(), final)], rejects
 
-    def _waiting(self) -> list[Parcel]:
-        return [Parcel.decode(encoded) for encoded in self.states.waiting.read()]
+    def _waiting(self) -> list[Arrival]:
+        return [decode(encoded) for encoded in self.states.waiting.read()]
 
     def _admit(
-        self, key_state: KeyState, parcels: list[Parcel]
+        self, key_state: KeyState, parcels: list[Arrival]
     ) -> tuple[Rows | None, list[Rejected], bool]:
         """Counts the parcels. Returns their usable rows, the others, and if the sketch changed."""
         parts, changed = [parcel.rows for parcel in parcels if parcel.rows], False
@@ -186,7 +188,7 @@ class KeyStore(Store):
         key_state = KeyState.from_data(data, self.config, self.key)
         selection, stored = key_state.selection, None
         for rows in selection.pending:  # they will arrive once more, from `waiting`
-            pieces = list(Parcel(rows).encode())
+            pieces = list(Arrival(rows).encode())
             self._append(self.states.waiting, pieces)
             self.head.waiting_bytes += sum(map(len, pieces))
             selection.arrived -= len(rows)
@@ -242,27 +244,26 @@ class KeyStore(Store):
             self.states.sample.clear()
             head.sampled = head.sample_bytes = 0
         for rows, priorities in reservoir.parts:
-            pieces = list(Parcel(rows, priorities=priorities).encode())
+            pieces = list(Sampled(rows, priorities).encode())
             self._append(self.states.sample, pieces)
             head.sample_bytes += sum(map(len, pieces))
         head.sampled += reservoir.held
         return reservoir.emptied()
 
     def _filled(self, reservoir: Reservoir) -> Reservoir:
-        for parcel in map(Parcel.decode, self.states.sample.read()):
-            if parcel.rows is not None and parcel.priorities is not None:
-                reservoir = reservoir.with_part(parcel.rows, parcel.priorities)
+        for parcel in map(decode, self.states.sample.read()):
+            reservoir = reservoir.with_part(parcel.rows, parcel.priorities)
         return reservoir
 
     def _add_records(self, rows: Rows) -> None:
         if len(rows):
-            self._append(self.states.records, Parcel(rows).encode())
+            self._append(self.states.records, Arrival(rows).encode())
             self.head.records += len(rows)
 
     def _look_up(self, stored: Rows) -> Rows:
         """The records of the stored rows, tagged by serial number."""
         wanted = np.array(stored.records, np.int64)
-        pieces = (Parcel.decode(encoded).rows for encoded in self.states.records.read())
+        pieces = (decode(encoded).rows for encoded in self.states.records.read())
         found = [rows[np.flatnonzero(np.isin(rows.tags, wanted))] for rows in pieces if rows]
         if not found:
             return Rows((), wanted, [])

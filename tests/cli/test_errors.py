@@ -43,7 +43,7 @@ def test_usage(refused, flags, expected):
         ("--features x,X", "listed twice"),
         ("--features x --text name", "only one of --features and --text"),
         ("--k 0", "k must be from 1"),
-        ("--shards 0", "--shards must be from 1"),
+        ("--shards 0", "shards must be from 1"),
         ("--algorithm fast", "deterministic, randomized, extension"),
         ("--objective logdet", "did you mean log-det?"),
         ("--objective 'log-det +'", "cannot read"),

@@ -9,6 +9,7 @@ from apache_beam.runners.portability.fn_api_runner import fn_runner
 from beam_submod.cli import delivery
 from beam_submod.data import wire
 from beam_submod.errors import SubmodError
+from beam_submod.transforms import saved
 from tests.cli.helpers import names, read, sales, tree, write
 
 NIGHTLY = (
@@ -67,7 +68,7 @@ def test_a_run_that_failed_at_the_commit_can_be_repeated(
 ):
     before = tree("state")
     with monkeypatch.context() as patch:
-        patch.setattr(delivery.saved, "commit", fail)
+        patch.setattr(saved, "commit", fail)
         assert command(f"summarize days {NIGHTLY} --runner FnApiRunner").code == 1
     assert tree("state") == before
     summarize(f"days {NIGHTLY}")
@@ -179,7 +180,7 @@ def test_a_templates_delivery_can_be_retried(summarize, first_night, monkeypatch
             part.rename(Path("state", part.name))
         else:
             with monkeypatch.context() as patch, pytest.raises(SubmodError, match="disk is full"):
-                patch.setattr(delivery.saved, "commit", fail)
+                patch.setattr(saved, "commit", fail)
                 real(task, workspace)
         return real(task, workspace)
 

@@ -23,7 +23,8 @@ def test_folders_globs_and_literal_names(tmp_path, monkeypatch):
     assert names(opened(folder / "a [2].csv")) == ["a [2].csv"]
     monkeypatch.chdir(folder)
     assert names(opened("b.csv", "*.csv", folder / "b.csv")) == ["a [2].csv", "b.csv"]
-    assert names(opened(folder).without(["b.csv"])) == ["a [2].csv", "c.csv"]
+    dataset = opened(folder)
+    assert [split.path for split in dataset.splits(1, dataset.files[:1])] == [dataset.files[0].path]
 
 
 def test_inputs_that_cannot_be_used(tmp_path):

@@ -14,8 +14,9 @@ from beam_submod import Sketch, SubmodError, limits, objectives
 from beam_submod.data import wire
 from beam_submod.transforms import keys, shards, store
 from beam_submod.transforms.accumulate import Accumulate
-from beam_submod.transforms.finish import Finish, summary_of
-from beam_submod.transforms.messages import Parcel
+from beam_submod.transforms.base import summary_of
+from beam_submod.transforms.finish import Finish
+from beam_submod.transforms.parcels import Arrival, Beginning, decode
 from beam_submod.transforms.prepare import Loaded, prepare
 
 from .helpers import batches, check, data, dicts, globally, picked
@@ -115,7 +116,7 @@ def test_only_a_flag_outlives_the_window(small):
 
 def test_nothing_outlives_a_window_of_bounded_input(small):
     key = Key(sifted=True)
-    key.receive(next(Parcel(cell=store.KeyState.new(key.job, keys.NO_KEY).to_data()).encode()))
+    key.receive(Beginning(store.KeyState.new(key.job, keys.NO_KEY).to_data()).encode())
     assert len(key.fire()) == 1
     assert not any(value.pieces for value in key.states)
 
@@ -125,12 +126,12 @@ def test_survivors_may_overtake_their_snapshot_but_not_go_missing(small):
     cell = store.KeyState.new(key.job, keys.NO_KEY)
     ((batch, _),) = prepare(key.job, Loaded(dicts(matrix)))
     cell.settle_widths(Counter({(8,): 200}))
-    cell.stream.add_sample(cell.tagged(batch.rows[:50]), 200)
-    key.receive(next(Parcel(batch.rows[50:150], 150).encode()))
-    key.receive(next(Parcel(count=-200, cell=cell.to_data()).encode()))
+    cell.selection.add_sample(cell.tagged(batch.rows[:50]), 200)
+    key.receive(next(Arrival(batch.rows[50:150], 150).encode()))
+    key.receive(Beginning(cell.to_data(), 200).encode())
     with pytest.raises(SubmodError, match="differ by 50 rows"):
         key.fire()
-    key.receive(next(Parcel(batch.rows[150:], 50).encode()))
+    key.receive(next(Arrival(batch.rows[150:], 50).encode()))
     check(*key.fire(), matrix)
 
 
@@ -174,7 +175,7 @@ def test_the_reservoir_lies_in_state_and_is_compacted():
     for start in range(0, len(matrix), 4096):  # the last rows wait
         key.send(dicts(matrix[start : start + 4096], start))
         sketch.update(matrix[start : start + 4096])
-    held = sum(len(Parcel.decode(piece).rows) for piece in key.states.sample.pieces)
+    held = sum(len(decode(piece).rows) for piece in key.states.sample.pieces)
     assert 8192 <= held <= 2 * 8192
     (summary,), expected = key.fire(), sketch.finish()
     assert (picked(summary), summary.basis) == (expected.ids, "sample")

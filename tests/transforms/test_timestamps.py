@@ -8,7 +8,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_submod.data.rows import Rows
 from beam_submod.transforms import keys
-from beam_submod.transforms.messages import Parcel
+from beam_submod.transforms.parcels import Sampled
 from beam_submod.transforms.prepare import Collect
 from beam_submod.transforms.two_pass.start import Start
 
@@ -20,7 +20,7 @@ LAST = GlobalWindow().max_timestamp()
 @pytest.mark.parametrize("population", [300, 100_000], ids=["whole", "sampled"])
 def test_a_beginning_does_not_inherit_its_groups_time(population):
     rows = Rows((data(300),), np.arange(300), dicts(data(300)))
-    parcel = Parcel(rows, population, {}, np.arange(300, dtype=np.uint64))
+    parcel = Sampled(rows, np.arange(300, dtype=np.uint64), population)
     *_, beginning = Start(globally()._config, False).process(
         (keys.NO_KEY, list(parcel.encode())), False, GlobalWindow()
     )

@@ -13,11 +13,12 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
+from ...data.records import record_bytes
 from ...data.rows import Rows
 from ..config import Config
 from ..key_state import Widths
-from ..messages import NO_CUTOFF, Batch, Message, Parcel, Reasons, add_reasons
-from ..prepare import record_bytes
+from ..messages import Batch, Message, Reasons, add_reasons
+from ..parcels import NO_CUTOFF, Arrival, Beginning, Sampled, decode
 from ..step import in_window
 from . import small_keys
 
@@ -76,7 +77,7 @@ class _Pile:
         self.parts = [(rows[order[low]], codes[low], priorities[low])]
         self.held = self.held_after_trim = int(low.sum())
 
-    def parcels(self, bucketed: np.ndarray) -> Iterator[tuple[bytes, Parcel]]:
+    def parcels(self, bucketed: np.ndarray) -> Iterator[tuple[bytes, Sampled | Arrival]]:
         """Of the keys that are not `crowded`."""
         rows, codes, priorities = self.parts[0]
         ends = np.searchsorted(codes, np.arange(len(self.index) + 1)).tolist()
@@ -84,9 +85,9 @@ class _Pile:
         for key, at in compress(self.index.items(), ~bucketed):
             span, rejected = slice(ends[at], ends[at + 1]), self.rejected.get(key, {})
             if counts[at]:
-                yield key, Parcel(rows[span], counts[at], rejected, priorities[span], cutoffs[at])
+                yield key, Sampled(rows[span], priorities[span], counts[at], cutoffs[at], rejected)
             elif rejected:
-                yield key, Parcel(rejected=rejected)
+                yield key, Arrival(rejected=rejected)
 
     def outputs(self, config: Config, bucketing: bool) -> Iterator[tuple[str | None, Any]]:
         """Each with its tag."""
@@ -146,23 +147,25 @@ class Merged:
         self.counts: Counter[Widths] = Counter()
         self.rejected: Reasons = {}
         self.saved: dict[str, Any] | None = None
-        self._parts: dict[Widths, list[Parcel]] = {}
-        for parcel in map(Parcel.decode, encoded):
+        self._parts: dict[Widths, list[Sampled]] = {}
+        for parcel in map(decode, encoded):
+            if isinstance(parcel, Beginning):
+                self.saved = parcel.state
+                continue
             add_reasons(self.rejected, parcel.rejected)
-            self.saved = parcel.cell or self.saved
-            if parcel.rows is not None:
+            if isinstance(parcel, Sampled):
                 widths = parcel.rows.widths
                 self.counts[widths] += parcel.count
                 self._parts.setdefault(widths, []).append(parcel)
                 if len(self._parts[widths]) > 4:
                     self._parts[widths] = [self.sample(widths)]
 
-    def sample(self, widths: Widths) -> Parcel:
+    def sample(self, widths: Widths) -> Sampled:
         parts = self._parts[widths]
         if len(parts) == 1:
             return parts[0]
-        rows = Rows.join([part.rows for part in parts if part.rows is not None])
-        priorities = np.concatenate([p.priorities for p in parts if p.priorities is not None])
+        rows = Rows.join([part.rows for part in parts])
+        priorities = np.concatenate([part.priorities for part in parts])
         cutoff, order = min(part.cutoff for part in parts), np.argsort(priorities, kind="stable")
         if cutoff != NO_CUTOFF:
             order = order[priorities[order] <= np.uint64(cutoff)]
@@ -171,7 +174,7 @@ class Merged:
             limit = _limit(self.config, rows.nbytes // len(rows) + record_bytes(rows.records))
         if len(order) > limit:
             order, cutoff = order[:limit], int(priorities[order[limit - 1]])
-        return Parcel(rows[order], self.counts[widths], {}, priorities[order], cutoff)
+        return Sampled(rows[order], priorities[order], self.counts[widths], cutoff)
 
 
 def spread(message: Message, shards: int) -> tuple[tuple[bytes, int], bytes]:
@@ -186,5 +189,6 @@ def merge_some(
     (key, _), encoded = group
     merged = Merged(config, encoded)
     samples = [replace(merged.sample(widths), rejected={}) for widths in merged.counts]
-    for parcel in [Parcel(rejected=merged.rejected), *samples]:
+    parcels: list[Arrival | Sampled] = [Arrival(rejected=merged.rejected), *samples]
+    for parcel in parcels:
         yield from ((key, piece) for piece in parcel.encode())

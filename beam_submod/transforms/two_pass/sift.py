@@ -14,7 +14,8 @@ from ...data import wire
 from ...data.rows import Rows
 from ..config import Config
 from ..key_state import KeyState
-from ..messages import Batch, Message, Parcel
+from ..messages import Batch, Message
+from ..parcels import Arrival
 from ..step import Step, dead_letters, in_window
 
 _SEND_ROWS = 2048  # survivors are sent when there are this many
@@ -64,21 +65,21 @@ class _Sieve:
             if len(wanted := np.flatnonzero(self.selector.sift(chunk))):
                 self._survivors.append(chunk[wanted])
 
-    def survivors(self) -> Parcel | None:
+    def survivors(self) -> Arrival | None:
         if sum(map(len, self._survivors)) < _SEND_ROWS and len(self._survivors) < 256:
             return None
         rows, self._survivors = Rows.join(self._survivors), []
-        return Parcel(rows)
+        return Arrival(rows)
 
-    def rest(self) -> Parcel:
+    def rest(self) -> Arrival:
         """The last survivors, and the winners of this worker's greedy."""
         self._sift()
         if self.selector is None:
-            return Parcel(count=self.count)
+            return Arrival(count=self.count)
         stored = self.selector.stored
         winners = stored[np.flatnonzero(~np.isin(stored.tags, self._own))]
         rows = Rows.join([*self._survivors, winners])
-        return Parcel(rows, self.count, singles=self.selector.best_singles)
+        return Arrival(rows, self.count, singles=self.selector.best_singles)
 
 
 @beam.typehints.with_output_types(Message)

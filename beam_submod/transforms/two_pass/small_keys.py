@@ -17,7 +17,8 @@ from ...data import wire
 from ...data.rows import Rows
 from ..config import Config
 from ..key_state import SMALL_ROWS, KeyState
-from ..messages import Candidates, Message, Parcel
+from ..messages import Candidates, Message
+from ..parcels import Sampled
 
 BUCKETS, WHOLE = "crowds", "whole"
 MANY_KEYS = 1024  # in one bundle and window; with fewer, buckets save nothing
@@ -112,4 +113,4 @@ def _together(held: list[SmallKeys]) -> SmallKeys:
 
 
 def _sent_on(key: bytes, rows: Rows, priorities: np.ndarray) -> Iterator[Message]:
-    return ((key, encoded) for encoded in Parcel(rows, len(rows), {}, priorities).encode())
+    return ((key, encoded) for encoded in Sampled(rows, priorities, len(rows)).encode())

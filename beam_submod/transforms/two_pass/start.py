@@ -13,7 +13,8 @@ from ...errors import SubmodError
 from .. import keys
 from ..config import Config
 from ..key_state import SMALL_ROWS, KeyState
-from ..messages import Candidates, Message, Parcel, add_reasons
+from ..messages import Candidates, Message, add_reasons
+from ..parcels import Beginning
 from ..step import Step, dead_letters, in_window
 from .sample import Merged
 
@@ -50,7 +51,7 @@ class Start(Step):
         add_reasons(key_state.rejected, merged.rejected)
         key_state.settle_widths(merged.counts)
         samples = {widths: merged.sample(widths).rows for widths in merged.counts}
-        whole = all(len(samples[widths] or ()) == count for widths, count in merged.counts.items())
+        whole = all(len(samples[widths]) == count for widths, count in merged.counts.items())
         rows = samples.pop(key_state.widths or (), None)
         if rows:
             key_state.begin(rows, merged.counts[rows.widths], whole)
@@ -61,20 +62,19 @@ class Start(Step):
             data = key_state.to_data()
             snapshot = {**data, "stream": {**data["stream"], "reservoir": None}}
             yield TaggedOutput(SNAPSHOTS, (key, wire.pack([snapshot, known], objects=True)))
-            yield _beginning(key, Parcel(count=-merged.counts.total(), cell=data), window)
+            yield _stamped(key, Beginning(data, merged.counts.total()), window)
             return
         for others in samples.values():
-            if others is not None:
-                yield from dead_letters(key_state.rejects(others), window)
+            yield from dead_letters(key_state.rejects(others), window)
         if key_state.used <= SMALL_ROWS:
             yield TaggedOutput(SMALL, Candidates(key, key_state.to_data()))
         else:
-            yield _beginning(key, Parcel(cell=key_state.to_data()), window)
+            yield _stamped(key, Beginning(key_state.to_data()), window)
 
 
-def _beginning(key: bytes, parcel: Parcel, window: Any) -> Any:
+def _stamped(key: bytes, beginning: Beginning, window: Any) -> Any:
     """Stamped anew: Prism dates a group after the timer for its window's end, which could win."""
-    return in_window((key, next(parcel.encode())), window)
+    return in_window((key, beginning.encode()), window)
 
 
 def _check_schema(key_state: KeyState, merged: Merged) -> None:

@@ -1,16 +1,14 @@
-"""What the command adds to saved state: the input's schema, and which files it has read."""
+"""What `Summarize.Files` adds to saved state: the input's schema, and which files it has read."""
 
 import hashlib
-import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from apache_beam.io.filesystems import FileSystems
 
-from ..errors import SubmodError
-from ..io import Dataset, InputFile, check_output, paths
-from ..transforms import saved
-from .console import some
+from ...errors import SubmodError, some
+from ...io import Dataset, InputFile, paths
+from .. import saved
 
 _BLOCK = 1 << 20
 _START_BYTES = 1 << 16
@@ -23,16 +21,12 @@ class Source(NamedTuple):
     start: str  # the digest of its first bytes
 
 
-def check_folder(folder: str) -> None:
-    if paths.is_local(folder) and os.path.isfile(folder):
-        raise SubmodError(f"{folder}: --save-state needs a folder, and this is a file")
-    check_output(FileSystems.join(folder, saved.MANIFEST), [], table=False)
-
-
 def earlier_setup(folder: str | None) -> dict[str, Any] | None:
     manifest = saved.read_manifest(folder) if folder else None
     if manifest and manifest["setup"]["schema"] is None:
-        raise SubmodError(f"{folder} was saved by a pipeline, and only a pipeline can resume it")
+        raise SubmodError(
+            f"{folder} was saved by a pipeline over records, and only such a pipeline can resume it"
+        )
     return manifest["setup"] if manifest else None
 
 

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from ..data import records
-from ..data.matrix import Matrix
-from ..errors import SubmodError
-from ..features import access
-from ..features.columns import Columns, Needs
-from ..features.extract import extract
-from ..io import Chunk, Dataset, ReadOptions, open_dataset
-from ..io.lists import canonical_text
-from ..io.paths import format_by_name
-from ..transforms.config import Config
-from ..transforms.prepare import Loaded, prepare_kept
+from ...data import records
+from ...data.matrix import Matrix
+from ...errors import SubmodError
+from ...features import access
+from ...features.columns import Columns, Needs
+from ...features.extract import extract
+from ...io import Chunk, Dataset, ReadOptions, open_dataset
+from ...io.lists import canonical_text
+from ...io.paths import format_by_name
+from ..config import Config
+from ..prepare import Loaded, prepare_kept
 from .roles import Roles
 
 

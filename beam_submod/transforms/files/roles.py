@@ -1,18 +1,17 @@
 """Which column plays which role, and how a chunk of a file becomes the values of those roles."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from ..errors import SubmodError
-from ..features.columns import Columns
-from ..io import Chunk, Dataset
-from ..transforms.prepare import Loaded
-from .console import some
+from ...errors import SubmodError, some
+from ...features.columns import Columns
+from ...io import Chunk, Dataset
+from ..prepare import Loaded
 
 _USES = {"vector": "vector", "text": "text", "tokens": "tokens", "score": "number"}
 
@@ -62,10 +61,11 @@ class Roles:
         )
 
 
-def resolve_all(dataset: Dataset, names: str | list[str]) -> list[str]:
-    if isinstance(names, str):
-        # A column may have a comma in its name.
-        names = [names] if names in dataset.kinds else [n.strip() for n in names.split(",")]
+def resolve_all(dataset: Dataset, names: str | Sequence[str]) -> list[str]:
+    """One name may be several between commas, unless a column is called just that."""
+    names = [names] if isinstance(names, str) else names
+    if len(names) == 1 and names[0] not in dataset.kinds:
+        names = [name.strip() for name in names[0].split(",")]
     found = [dataset.resolve(name) for name in names]
     if twice := [name for name, count in Counter(found).items() if count > 1]:
         raise SubmodError(f"column {twice[0]!r} is listed twice")

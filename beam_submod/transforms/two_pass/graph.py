@@ -1,43 +1,22 @@
-"""The steps of the two plans. A running job is updated by these labels, so they do not change."""
+"""The steps of the two passes. Running jobs are updated by these labels, so they do not change."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import apache_beam as beam
 from apache_beam.pvalue import AsIter, AsMultiMap
 from apache_beam.transforms.window import GlobalWindows
-from apache_beam.typehints.typehints import normalize
 from apache_beam.utils.timestamp import Duration
 
-from . import keys, prism, saved, shards
-from .accumulate import Accumulate
-from .config import Config
-from .finish import Finish, FinishSmall
-from .messages import Batch, Message, Parcel
-from .step import REJECTED
-from .store import KeyStore, Store
-from .two_pass import sample, sift, small_keys
-from .two_pass.start import SMALL, SNAPSHOTS, Start
-
-
-class Outputs(NamedTuple):
-    results: Any
-    rejects: list[Any]  # PCollections
-    parts: Any = None  # of saved state, in the global window; not yet committed
-
-
-def split(outputs: Any, main: Any) -> tuple[Any, Any]:
-    """The main and the dead-letter output."""
-    return _typed(outputs.main, main), outputs[REJECTED]
-
-
-def _typed(output: Any, element_type: Any) -> Any:
-    """Beam types none of a step's several outputs by itself."""
-    output.element_type = normalize(element_type)
-    return output
-
-
-def with_rejects(step: beam.ParDo, *tags: str) -> Any:
-    return step.with_outputs(REJECTED, *tags, main="main")
+from .. import keys, saved
+from ..accumulate import Accumulate
+from ..config import Config
+from ..finish import Finish, FinishSmall
+from ..messages import Batch, Message
+from ..parcels import Arrival
+from ..step import Outputs, split, typed, with_rejects
+from ..store import KeyStore
+from . import sample, sift, small_keys
+from .start import SMALL, SNAPSHOTS, Start
 
 
 def two_passes(
@@ -53,11 +32,11 @@ def two_passes(
     """
     window_fn = first.windowing.windowfn
     # Saved state must meet its key in Start, and an unkeyed job has no small keys to speak of.
-    bucketing = (config.pairs or config.key is not None) and not (folders and folders.parts)
+    bucketing = config.keyed and not (folders and folders.parts)
     sampled = first | "Sample" >> beam.ParDo(sample.Sample(config, bucketing)).with_outputs(
         small_keys.BUCKETS, main="main"
     )
-    samples = _typed(sampled.main, Message)
+    samples = typed(sampled.main, Message)
     if config.shards > 1:
         samples = (
             samples
@@ -70,12 +49,12 @@ def two_passes(
     whole = []
     if bucketing:
         dispersed = (
-            _typed(sampled[small_keys.BUCKETS], tuple[int, bytes])
+            typed(sampled[small_keys.BUCKETS], tuple[int, bytes])
             | "GroupCrowds" >> beam.GroupByKey()
             | "Disperse"
             >> beam.ParDo(small_keys.Disperse(config)).with_outputs(small_keys.WHOLE, main="main")
         )
-        messages.append(_typed(dispersed.main, Message))
+        messages.append(typed(dispersed.main, Message))
         whole.append(dispersed[small_keys.WHOLE])
     if len(messages) > 1:
         samples = messages | "AllSamples" >> beam.Flatten()
@@ -152,8 +131,8 @@ def _without_input(
 ) -> list[Any]:
     """Messages for the keys that have a summary even if no row comes."""
     messages = []
-    if config.key is None and not config.pairs and isinstance(window_fn, GlobalWindows):
-        empty = keys.NO_KEY, next(Parcel().encode())
+    if not config.keyed and isinstance(window_fn, GlobalWindows):
+        empty = keys.NO_KEY, next(Arrival().encode())
         messages.append(pipeline | "EvenIfEmpty" >> beam.Create([empty]).with_output_types(Message))
     if folders and folders.parts:
         messages.append(
@@ -164,44 +143,3 @@ def _without_input(
             | "OwnWindow" >> beam.FlatMap(saved.in_own_window).with_output_types(Message)
         )
     return messages
-
-
-def one_pass(config: Config, batches: Any) -> Outputs:
-    """Unbounded input: every row goes to the stateful step."""
-    route = with_rejects(beam.FlatMap(shards.route, config))
-    routed, too_large = split(batches | "Route" >> route, Message)
-    store = KeyStore if config.shards == 1 else shards.ShardStore
-    candidates, misfits = _accumulate("Accumulate", config, store, routed, batches.windowing)
-    if config.shards == 1:
-        return Outputs(candidates | "Finish" >> beam.ParDo(Finish(config)), [too_large, misfits])
-    reports = candidates | "FinishShard" >> beam.ParDo(shards.FinishShard(config))
-    united, more_misfits = _accumulate(
-        "Unite", config, shards.UnionStore, reports, batches.windowing
-    )
-    results = united | "Finish" >> beam.ParDo(shards.FinishUnion(config))
-    return Outputs(results, [too_large, misfits, more_misfits])
-
-
-class _Unfused(beam.PTransform):
-    """FnApiRunner mixes up timers of one name in fused steps. Flattening two inputs parts them."""
-
-    def expand(self, messages: Any) -> Any:
-        nothing = messages | "Nothing" >> beam.FlatMap(_nothing).with_output_types(Message)
-        return (messages, nothing) | "Flatten" >> beam.Flatten()
-
-
-def _nothing(_: Message) -> list[Message]:
-    return []
-
-
-def _accumulate(
-    label: str, config: Config, store: type[Store], messages: Any, windowing: Any
-) -> tuple[Any, Any]:
-    endless = isinstance(windowing.windowfn, GlobalWindows)
-    lateness = Duration(0) if endless else Duration.of(windowing.allowed_lateness)
-    prolonged = not endless and prism.may_run(messages.pipeline)
-    if prolonged:
-        messages |= f"ProlongFor{label}" >> beam.FlatMap(prism.prolong).with_output_types(Message)
-    messages |= f"Before{label}" >> _Unfused()
-    step = Accumulate(config, store, lateness, sifted=False, prolonged=prolonged)
-    return split(messages | label >> with_rejects(beam.ParDo(step)), Any)

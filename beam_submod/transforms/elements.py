@@ -1,0 +1,139 @@
+"""The transform over a PCollection of records: it chooses a plan, and checks the run."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.pvalue import AsList, AsSingleton
+from apache_beam.transforms.trigger import AfterWatermark, DefaultTrigger
+from apache_beam.transforms.window import GlobalWindows
+
+from ..errors import SubmodError
+from ..features.columns import Columns
+from ..objectives.base import Objective
+from . import saved
+from .base import Arguments, Base, config_of, seconds_of
+from .config import Config
+from .messages import Batch, Rejected
+from .one_pass import one_pass
+from .prepare import Collect, CollectUntimed, prepare_kept
+from .step import Outputs, split, with_rejects
+from .two_pass.graph import two_passes
+
+
+class OverElements(Base):
+    def __init__(self, given: Arguments, **keying: Any) -> None:
+        objective = given["objective"]
+        if isinstance(objective, Objective):
+            objective = objective._on(Columns.among(given))
+        every = seconds_of("emit_every", given["emit_every"], least=1e-3)
+        config = config_of(objective, given, id=given["id"], emit_every=every, **keying)
+        keep = given["keep"]
+        super().__init__(config if keep is None else prepare_kept(config, keep), given)
+
+    def expand(self, elements: Any) -> Any:
+        # Early firings would hand the steps between two passes only a part of a window.
+        twice = elements.is_bounded and _fires_once(elements.windowing.triggerfn)
+        self._check(elements, twice)
+        # An error would be retried for ever in a stream, so there a bad value is rejected.
+        config = self._config if elements.is_bounded else replace(self._config, strict=False)
+        untimed = twice and isinstance(elements.windowing.windowfn, GlobalWindows)
+        collect = (CollectUntimed if untimed else Collect)(config)
+        batches, rejects = split(elements | "Collect" >> with_rejects(beam.ParDo(collect)), Batch)
+        outputs = self._two_passes(config, batches) if twice else one_pass(config, batches)
+        return self._present(outputs.results, [rejects, *outputs.rejects])
+
+    def _check(self, elements: Any, twice: bool) -> None:
+        config, window_fn = self._config, elements.windowing.windowfn
+        if window_fn.is_merging():
+            raise SubmodError(
+                f"{type(window_fn).__name__} windows merge, which Beam's state cannot follow; "
+                "use fixed or sliding windows, or put a session's id into the key"
+            )
+        if twice:
+            return
+        if isinstance(window_fn, GlobalWindows) and not (config.emit_every or elements.is_bounded):
+            raise SubmodError(
+                "the global window of an unbounded input never ends, so nothing would be emitted; "
+                "apply WindowInto(FixedWindows(...)) first, or give emit_every="
+            )
+        if self._save or self._resume or (self._threshold is not None and self._threshold < 1):
+            raise SubmodError(
+                "save_state, resume and threshold need bounded input with the default trigger; "
+                "in a stream, use the runner's savepoints and watch the metric rows_rejected"
+            )
+        if config.shards > 1 and config.fit_rows:
+            raise SubmodError(
+                "the shards of a stream must agree on the objective, and this one would take its "
+                "scales or reference from each shard's first rows; give it reference="
+            )
+
+    def _two_passes(self, config: Config, batches: Any) -> Outputs:
+        folders, source, repeated = None, None, False
+        if self._save or self._resume:
+            windows = saved.name_of_windows(batches.windowing.windowfn)
+            folders = saved.open_folders(config, self._resume, self._save, windows)
+            source = (
+                batches
+                | "Fingerprint" >> beam.Map(saved.fingerprint, config).with_output_types(Any)
+                | "WholeInput" >> beam.WindowInto(GlobalWindows())
+                | "AddFingerprints" >> beam.CombineGlobally(saved.add_fingerprints)
+                | "NameSource" >> beam.Map("rows:{:016x}".format)
+            )
+            repeated = AsSingleton(
+                source | "IsRepeat" >> beam.Map(_is_repeat, list(folders.sources))
+            )
+        outputs = two_passes(config, batches, batches, folders, repeated)
+        # Of this run's rows alone: a summary's counts include those of the state it resumed.
+        counts = [batches | "Counts" >> beam.Map(_counts)] + [
+            misfits | f"MisfitCounts{at}" >> beam.Map(_misfit_counts)
+            for at, misfits in enumerate(outputs.rejects)
+        ]
+        checked = (
+            counts
+            | "AllCounts" >> beam.Flatten()
+            | "AllWindows" >> beam.WindowInto(GlobalWindows())
+            | "AddCounts" >> beam.CombineGlobally(_add_counts)
+            | "CheckRejects" >> beam.Map(_check_rejects, self._threshold)
+        )
+        if self._save:
+            parts = AsList(outputs.parts)
+            _ = checked | "CommitState" >> beam.Map(_commit, folders, parts, AsSingleton(source))
+        return outputs
+
+
+def _fires_once(trigger: Any) -> bool:
+    plain = isinstance(trigger, AfterWatermark) and trigger.early is None
+    return plain or isinstance(trigger, DefaultTrigger)
+
+
+def _is_repeat(source: str, known: list[str]) -> bool:
+    return source in known and int(source.partition(":")[2], 16) != 0  # 0 is an empty input
+
+
+def _counts(batch: Batch) -> tuple[int, int, str]:
+    rejected = [item for reasons in batch.rejected.values() for item in reasons.items()]
+    count = sum(count for _, count in rejected)
+    return len(batch.rows) + count, count, rejected[0][0] if rejected else ""
+
+
+def _misfit_counts(reject: Rejected) -> tuple[int, int, str]:
+    return 0, 1, reject.reason
+
+
+def _add_counts(counts: Iterable[tuple[int, int, str]]) -> tuple[int, int, str]:
+    seen, rejected, reasons = zip((0, 0, ""), *counts, strict=True)
+    return sum(seen), sum(rejected), max(reasons)
+
+
+def _check_rejects(counts: tuple[int, int, str], threshold: float | None) -> bool:
+    """Without a dead-letter output, losing every row is taken for a mistake in a column's name."""
+    seen, rejected, reason = counts
+    if rejected > seen * threshold if threshold is not None else 0 < rejected == seen:
+        raise SubmodError(f"{rejected:,} of {seen:,} rows were rejected, for example: {reason}")
+    return True
+
+
+def _commit(_: bool, folders: saved.Folders, parts: list[saved.Part], source: str) -> None:
+    saved.commit(folders, parts, {source: None})

@@ -1,0 +1,101 @@
+"""A checked description of the files to summarize, and what is done once they have been read."""
+
+import json
+import os
+from collections import Counter, defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from apache_beam.transforms.window import FixedWindows, GlobalWindows
+
+from ...errors import SubmodError
+from ...io import Dataset, InputFile, paths
+from ...io.jsonable import as_text
+from .. import saved
+from ..config import Config
+from .roles import Roles
+from .sources import Source
+from .tally import Tally, total
+
+
+def windows(seconds: int | None) -> Any:
+    return FixedWindows(seconds) if seconds else GlobalWindows()
+
+
+@dataclass(frozen=True)
+class FileSet:
+    config: Config
+    dataset: Dataset  # with the files that are skipped, as they have a say in the schema
+    unread: list[InputFile]  # the files that no saved state holds
+    roles: Roles
+    keys: list[str]  # columns
+    json_keys: list[bool]  # for each, whether it holds JSON numbers or booleans, read as text
+    timestamp: str | None
+    window_seconds: int | None
+    max_rejected: float
+    folders: saved.Folders | None
+    sources: list[Source]  # the files that this run adds to the saved state
+    notes: list[str]  # what was detected and chosen
+
+    def key_parts(self, key: Any) -> tuple[Any, ...]:
+        return tuple(key) if len(self.keys) > 1 else (key,) * len(self.keys)
+
+    def typed_key(self, key: Any) -> Any:
+        """The key in the type that it has in the input."""
+        if not any(self.json_keys):
+            return key
+        parts = tuple(map(_from_json, self.key_parts(key), self.json_keys))
+        return parts if len(parts) > 1 else parts[0]
+
+    def unkeyed(self, tallies: list[Tally]) -> Counter[str]:
+        """The rejects that no summary counts, those of resumed runs included."""
+        earlier = self.folders.sources.values() if self.folders else ()
+        return total([*(facts["unkeyed"] for facts in earlier), *(t.unkeyed for t in tallies)])
+
+    def check_unchanged(self) -> None:
+        for file in self.unread:
+            if paths.is_local(file.path) and os.path.getsize(file.path) != file.size:
+                raise SubmodError(
+                    f"{file.path} changed while it was read; run again when it is complete"
+                )
+
+    def too_many_rejected(self, tallies: list[Tally]) -> str | None:
+        """Of this run's rows alone: a long good history must not hide tonight's bad file."""
+        reasons, seen = total(t.rejected for t in tallies), sum(t.seen for t in tallies)
+        if not seen or reasons.total() / seen <= self.max_rejected:
+            return None
+        return (
+            f"{reasons.total():,} of {seen:,} rows were rejected, more than --max-rejected "
+            f"{self.max_rejected:g} allows; most often: {reasons.most_common(1)[0][0]}"
+        )
+
+    def commit(self, tallies: list[Tally], parts: list[Any], waiting: str | None = None) -> None:
+        """Makes the parts the saved state. They lie in its folder, or else in `waiting`."""
+        assert self.folders is not None
+        fingerprints = {source.path: source.fingerprint for source in self.sources}
+        read = defaultdict(list)
+        for tally in tallies:
+            read[fingerprints[tally.file]].append(tally)
+        sources = {
+            source.fingerprint: {
+                "path": source.path,
+                "size": source.size,
+                "start": source.start,
+                "rows": sum(tally.seen for tally in read[source.fingerprint]),
+                "unkeyed": dict(total(tally.unkeyed for tally in read[source.fingerprint])),
+            }
+            for source in self.sources
+        }
+        if waiting:
+            saved.commit_from(waiting, self.folders, parts, sources)
+        else:
+            saved.commit(self.folders, parts, sources)
+
+
+def _from_json(text: str | None, typed: bool) -> Any:
+    if typed and text is not None:
+        with suppress(ValueError):
+            if isinstance(value := json.loads(text), int | float) and as_text(value) == text:
+                return value
+    return text
