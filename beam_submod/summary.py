@@ -25,6 +25,12 @@ class Summary:
         records: in a pipeline, the picked records.
         key, window_start, window_end: in a pipeline; the global window has None for both times.
         final: False for a running summary of a window that is still open.
+        value_all_rows: the picks' value with every row as a reference row. For facility location
+            on many rows it is an estimate, within 1%. None where that is not known.
+        value_random: the same for as many uniform rows; None if no uniform sample was held.
+        upper_bound_all_rows: no k rows have a higher `value_all_rows`. Where f has sampled
+            reference rows, this holds with 99% confidence.
+        weights: if asked for, how many rows each pick stands for. They add up to the rows used.
     """
 
     ids: list[Any] | None
@@ -43,3 +49,7 @@ class Summary:
     window_start: dt.datetime | None = None
     window_end: dt.datetime | None = None
     final: bool = True
+    value_all_rows: float | None = None
+    value_random: float | None = None
+    upper_bound_all_rows: float | None = None
+    weights: list[int] | None = None

@@ -21,7 +21,7 @@ from ..errors import FormatError, SubmodError
 from .matrix import Sparse, check_sparse
 
 MAGIC = b"BSUBMOD\x00"
-VERSION = 1
+VERSION = 2
 _HEADER = struct.Struct("<8sH4sQ")  # magic, version, tag, length of the body
 _CHECKSUM = struct.Struct("<I")
 

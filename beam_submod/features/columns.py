@@ -11,6 +11,8 @@ import numpy as np
 from ..errors import SubmodError
 
 KINDS = ("features", "vector", "text", "tokens")
+# How cells become features. A sketch or saved state keeps the rules with which it was begun.
+RULES = 2
 
 
 class Needs(NamedTuple):
@@ -20,6 +22,7 @@ class Needs(NamedTuple):
     width: int | None = None
     score: bool = False
     ids: bool = False
+    rules: int = RULES
 
 
 @dataclass(frozen=True)

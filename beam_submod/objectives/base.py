@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..data.matrix import Matrix, cells_of
-from ..features.columns import Columns, Needs
+from ..features.columns import RULES, Columns, Needs
 from ..validate import number
 from .state import State
 
@@ -25,6 +25,7 @@ class Sample(NamedTuple):
     population: int  # the number of rows that it stands for
     closed: bool  # no other rows exist, now or later
     k: int
+    rules: int = RULES
 
 
 class Table(NamedTuple):

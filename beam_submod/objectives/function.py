@@ -10,6 +10,7 @@ import numpy as np
 from ..data.hashing import draws
 from ..data.rows import Rows
 from ..errors import SubmodError
+from ..features.columns import RULES
 from .base import Fit, Objective, Sample, Table
 from .kernels import Both, Boxed, Sampled, Scaled, all_finite, gains_in_turn, gains_over
 from .state import State
@@ -50,6 +51,7 @@ class Function:
         *,
         closed: bool,
         kept: Rows | None,
+        rules: int = RULES,
     ) -> "Function":
         fits, closed = [], closed and kept is None
         for term, kind, (matrix, _) in zip(
@@ -57,7 +59,7 @@ class Function:
         ):
             part = term.objective
             wanted = matrix[: part._sample_size(kind, k)]
-            fits.append(part._fit(Sample(wanted, kind, population, closed, k)))
+            fits.append(part._fit(Sample(wanted, kind, population, closed, k, rules)))
         return Function(objective, fits, kept)
 
     def single_bounds(self, rows: Rows) -> np.ndarray | None:

@@ -12,8 +12,10 @@ from .selector import Selector
 def bound_of_selector(ground: Ground, selector: Selector) -> float:
     """The ground is the selector's stored rows."""
     function, empty = ground.function, ground.empty_value
+    if not selector.scoring:
+        return function.maximum
     bounds = [function.maximum, empty + float(selector.best_singles.sum())]
-    for algorithm in selector.algorithms:
+    for algorithm in [] if selector.resting else selector.algorithms:
         if algorithm.plan.algorithm != "deterministic":
             continue
         for level, guess in algorithm.guesses.items():

@@ -123,9 +123,8 @@ class Selection:
             sample = sample[lowest(rows.priorities(settings.seed), wanted)]
         kept = self.kept.rows if self.kept else None
         self.fitted_at = self.arrived
-        return Function.fit(
-            settings.objective, self.kinds, settings.k, sample, population, closed=closed, kept=kept
-        )
+        given = settings.objective, self.kinds, settings.k, sample, population
+        return Function.fit(*given, closed=closed, kept=kept, rules=settings.rules)
 
     def _offer(self, everything: bool, closed: bool = False) -> bool:
         parts, size, changed = self.pending, self.settings.chunk_rows, self.selector is None

@@ -35,9 +35,40 @@ class Selector:
         ]
         self.pool = Pool()
         self.best_singles = np.zeros(0)  # the k best gains over ∅, descending
+        self.resting = False  # rows are no longer offered to the thresholds or the pool
+        self.scoring = True  # every row so far was scored for the bounds
+
+    def begin(self, rows: Rows, population: int) -> None:
+        """Sees the first rows, or a uniform sample of `population`, before any is offered."""
+
+    def is_met(self, gain: float, empty_value: float) -> bool:
+        """Whether a set with this gain has the guarantee, whatever rows may come."""
+        ratio = max(algorithm.plan.ratio or 0.0 for algorithm in self.algorithms)
+        return empty_value + gain >= ratio * self.function.maximum
+
+    def rest(self, scoring: bool) -> None:
+        """Once the guarantee is met. Later rows matter only to the bounds, if `scoring`."""
+        self.resting, self.scoring = True, self.scoring and scoring
+
+    def score(self, chunk: Rows) -> bool:
+        """Takes note of rows for the bounds alone. Returns whether anything changed."""
+        return self.scoring and self.note_singles(self.function.bind(chunk.bare(), 1).singles)
+
+    def spent(self) -> Any:
+        """What the bounds must know of the rows that this copy sifted out, as plain data."""
+        return self.best_singles
+
+    def note_spent(self, spent: Any) -> bool:
+        return self.note_singles(spent)
+
+    def forget_spent(self) -> None:
+        """For a copy that sifts: the original knows the earlier rows already."""
+        self.best_singles = np.zeros(0)
 
     def feed(self, chunk: Rows) -> bool:
         """Offers rows whose tags are new. Returns whether anything changed."""
+        if self.resting:
+            return self.score(chunk)
         chunk = chunk[self._hopeful(chunk)]
         if not len(chunk):
             return False
@@ -55,6 +86,9 @@ class Selector:
 
         The others are spent here: only the pool and the best single gains take note of them.
         """
+        if self.resting:
+            self.score(chunk)
+            return np.zeros(len(chunk), bool)
         hopeful, survivors = self._hopeful(chunk), np.zeros(len(chunk), bool)
         chunk = chunk[hopeful]
         ground, rows = self._bind(chunk)
@@ -147,6 +181,7 @@ class Selector:
             "rows": self.stored.to_data(),
             "pool": [self.pool.rows, self.pool.best, self.pool.best_gain, self.pool.cutoff],
             "singles": self.best_singles,
+            "rest": [self.resting, self.scoring],
             "algorithms": [
                 {
                     "plan": dataclasses.asdict(algorithm.plan),
@@ -165,6 +200,7 @@ class Selector:
         stored, (rows, best, *gains) = len(selector.stored), data["pool"]
         selector.pool = Pool(positions(rows, stored), positions(best[: settings.k], stored), *gains)
         selector.best_singles = data["singles"]
+        selector.resting, selector.scoring = data.get("rest", (False, True))
         for algorithm, saved in zip(selector.algorithms, data["algorithms"], strict=True):
             algorithm.lower_bound, algorithm.next_level = saved["lower_bound"], saved["next_level"]
             capacity = algorithm.new_guess().members.shape[1]

@@ -9,12 +9,19 @@ from typing import Any
 from .. import limits, offline
 from ..data import wire
 from ..errors import FormatError, SubmodError
-from ..features.columns import Columns, Needs
+from ..features.columns import RULES, Columns, Needs
 from ..objectives import registry
 from ..objectives.base import Objective
 from ..offline import Offline
 from ..thresholds.plan import ALGORITHMS, Plan, plan
 from ..validate import choice, number, whole
+
+_FIRST_FORMAT = {"distinct": False, "rules": 1}  # for the settings that version 1 did not have
+
+
+def rules_of(saved: dict[str, Any] | None) -> int:
+    """The rules under which saved settings go on."""
+    return {**_FIRST_FORMAT, **saved}["rules"] if saved else RULES
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +36,9 @@ class Settings:
     solutions: int | None = None
     spacing: float | None = None
     polish: bool = True
+    certify: bool = False
+    distinct: bool = False
+    rules: int = RULES
 
     def __post_init__(self) -> None:
         if not isinstance(self.objective, Objective):
@@ -41,7 +51,7 @@ class Settings:
             "epsilon": number("epsilon", self.epsilon, at_least=0.001),
             "algorithm": choice("algorithm", self.algorithm, ALGORITHMS),
             "seed": whole("seed", self.seed, 0, 2**63 - 1),
-            "polish": bool(self.polish),
+            **{name: bool(getattr(self, name)) for name in ("polish", "certify", "distinct")},
         }
         if not isinstance(self.offline, Offline):
             if callable(self.offline):
@@ -90,7 +100,8 @@ class Settings:
 
     @cached_property
     def inputs(self) -> list[tuple[Needs, Columns]]:
-        return [(term.objective._needs(), term.columns) for term in self.objective._terms]
+        terms = self.objective._terms
+        return [(t.objective._needs()._replace(rules=self.rules), t.columns) for t in terms]
 
     @cached_property
     def chunk_rows(self) -> int:
@@ -138,13 +149,14 @@ class Settings:
             "objective": objective or registry.from_data(data["objective"]),
             "offline": algorithm or data["offline"],
         }
-        settings = Settings(**{**data, **code})
+        settings = Settings(**{**_FIRST_FORMAT, **data, **code})
         settings.check_continues(data)
         return settings
 
     def check_continues(self, saved: dict[str, Any]) -> None:
+        saved = {**_FIRST_FORMAT, **saved}
         for name, now in self.to_data().items():
-            if wire.pack(now) != wire.pack(saved[name]):
+            if name != "certify" and wire.pack(now) != wire.pack(saved[name]):
                 before = _shown(saved[name])
                 raise SubmodError(
                     f"{name} was {before} when the state was saved and is now {_shown(now)}; "

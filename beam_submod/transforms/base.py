@@ -51,7 +51,7 @@ def arguments_as_in(*others: Any) -> Callable[[Any], Any]:
 
 
 def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
-    shared = {field.name: given[field.name] for field in fields(Settings)}
+    shared = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
     settings = Settings(**{**shared, "objective": objective})
     return Config(settings, shards=whole("shards", given["shards"], 1, limits.SHARDS), **keying)
 

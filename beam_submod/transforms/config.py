@@ -25,6 +25,10 @@ class Config:
     strict: bool = True  # a value that the objective does not allow ends the job
     dimensions: int | None = None  # of vectors; else each key's most common length is right
     preview: bool = False  # results carry what a report shows
+    passes: int = 2  # over bounded input
+    share: float | None = None  # of each key's usable rows; it then decides k
+    weights: bool = False  # summaries have weights, and results what it takes to assign rows
+    in_pieces: bool = False  # a large result may leave in several pieces
 
     def __post_init__(self) -> None:
         for needs, columns in self.settings.inputs:

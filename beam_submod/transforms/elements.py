@@ -1,6 +1,6 @@
 """The transform over a PCollection of records: it chooses a plan, and checks the run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from apache_beam.transforms.window import GlobalWindows
 from ..errors import SubmodError
 from ..features.columns import Columns
 from ..objectives.base import Objective
+from ..selection.settings import rules_of
 from . import saved
 from .base import Arguments, Base, config_of, seconds_of
 from .config import Config
@@ -30,14 +31,24 @@ class OverElements(Base):
         every = seconds_of("emit_every", given["emit_every"], least=1e-3)
         config = config_of(objective, given, id=given["id"], emit_every=every, **keying)
         keep = given["keep"]
-        super().__init__(config if keep is None else prepare_kept(config, keep), given)
+        self._keep = list(keep) if isinstance(keep, Iterator) else keep
+        super().__init__(config if keep is None else prepare_kept(config, self._keep), given)
+
+    def _under_saved_rules(self) -> Config:
+        config, manifest = self._config, self._resume and saved.read_manifest(self._resume)
+        rules = rules_of(manifest["setup"]["settings"] if manifest else None)
+        if rules == config.settings.rules:
+            return config
+        config = replace(config, settings=replace(config.settings, rules=rules))
+        return config if self._keep is None else prepare_kept(config, self._keep)
 
     def expand(self, elements: Any) -> Any:
         # Early firings would hand the steps between two passes only a part of a window.
         twice = elements.is_bounded and _fires_once(elements.windowing.triggerfn)
         self._check(elements, twice)
         # An error would be retried for ever in a stream, so there a bad value is rejected.
-        config = self._config if elements.is_bounded else replace(self._config, strict=False)
+        config = self._under_saved_rules()
+        config = config if elements.is_bounded else replace(config, strict=False)
         untimed = twice and isinstance(elements.windowing.windowfn, GlobalWindows)
         collect = (CollectUntimed if untimed else Collect)(config)
         batches, rejects = split(elements | "Collect" >> with_rejects(beam.ParDo(collect)), Batch)

@@ -59,7 +59,7 @@ class FinishSmall(Finish):
 
 
 def result_of(key_state: KeyState, outcome: answer.Outcome, window: Any, is_final: bool) -> Result:
-    picked = [] if outcome.picks is None or not len(outcome.picks) else outcome.picks.records
+    picked: Any = [] if outcome.picks is None or not len(outcome.picks) else outcome.picks.records
     picked = picked.values() if isinstance(picked, wire.Packed) else picked
     rejected, ids = sum(key_state.rejected.values()), None
     if key_state.config.id is not None:
@@ -80,7 +80,7 @@ def result_of(key_state: KeyState, outcome: answer.Outcome, window: Any, is_fina
         window_end=_moment(window.end) if timed else None,
         final=is_final,
     )
-    return Result(summary, picked, key_state.rejected, _preview(key_state, outcome))
+    return Result(summary, picked, key_state.rejected, _preview(key_state, outcome), 0, len(picked))
 
 
 def _moment(timestamp: Any) -> dt.datetime | None:

@@ -96,21 +96,24 @@ class Preview(NamedTuple):
 
 @dataclass(slots=True)
 class Result:
+    """A summary, or a piece of a large one: then each list and matrix has the piece's picks."""
+
     summary: Summary  # without its records
     records: Records  # as they came: an Arrow batch keeps its types
     reasons: Reasons
-    preview: Preview | None
+    preview: Preview | None  # only in the first piece
+    first: int = 0  # how many picks the earlier pieces have
+    picked: int = 0  # in all pieces together
+    earlier: int = 0  # of `summary.seen`, the rows that came with saved state
+    fit: Any = None  # with `Config.weights`: the similarity, as `selection.nearest` takes it
+    points: Any = None  # and the picks' features
 
     def __reduce__(self) -> tuple[Any, ...]:
-        fields = [
-            vars(self.summary),
-            self.records,
-            self.reasons,
-            self.preview and list(self.preview),
-        ]
-        return _result, (wire.pack(fields, objects=True),)
+        data = [vars(self.summary), self.records, self.reasons, self.preview and list(self.preview)]
+        data += [self.first, self.picked, self.earlier, self.fit, self.points]
+        return _result, (wire.pack(data, objects=True),)
 
 
 def _result(encoded: bytes) -> Result:
-    summary, picked, reasons, preview = wire.unpack(encoded, objects=True)
-    return Result(Summary(**summary), picked, reasons, preview and Preview(*preview))
+    summary, picked, reasons, preview, *rest = wire.unpack(encoded, objects=True)
+    return Result(Summary(**summary), picked, reasons, preview and Preview(*preview), *rest)

@@ -1,7 +1,7 @@
 """What one key and window is sent, as bytes in pieces that every runner can shuffle and keep.
 
 Running jobs hold these in their state, so all three kinds keep one layout: a list of rows, count,
-rejected, priorities, cutoff, singles and state, with nil or zero where a kind has no such field.
+rejected, priorities, cutoff, spent and state, with nil or zero where a kind has no such field.
 """
 
 from collections.abc import Iterator
@@ -31,10 +31,10 @@ class Arrival:
     rows: Rows | None = None
     count: int = 0  # the usable rows that it stands for, those that were filtered out included
     rejected: Reasons = field(default_factory=dict)
-    singles: np.ndarray | None = None  # the best single gains of the rows that were filtered out
+    spent: Any = None  # what the bounds must know of the rows that were filtered out
 
     def encode(self) -> Iterator[bytes]:
-        return _pieces(self.rows, self.count, self.rejected, None, NO_CUTOFF, self.singles)
+        return _pieces(self.rows, self.count, self.rejected, None, NO_CUTOFF, self.spent)
 
 
 @dataclass(slots=True)
@@ -65,20 +65,20 @@ class Beginning:
 
 def decode(encoded: bytes) -> Any:
     """An `Arrival`, a `Sampled` or a `Beginning`."""
-    rows, count, rejected, priorities, cutoff, singles, state = wire.unpack(encoded, objects=True)
+    rows, count, rejected, priorities, cutoff, spent, state = wire.unpack(encoded, objects=True)
     if state is not None:
         return Beginning(state, -count)
     if priorities is not None:
         return Sampled(Rows.from_data(rows), priorities, count, cutoff, rejected)
-    return Arrival(rows and Rows.from_data(rows), count, rejected, singles)
+    return Arrival(rows and Rows.from_data(rows), count, rejected, spent)
 
 
 def _pieces(
-    rows: Rows | None, count: int, rejected: Reasons, priorities: Any, cutoff: int, singles: Any
+    rows: Rows | None, count: int, rejected: Reasons, priorities: Any, cutoff: int, spent: Any
 ) -> Iterator[bytes]:
     """Halves the rows until each piece is small enough. The first piece has the counts."""
     data = None if rows is None else rows.to_data()
-    encoded = wire.pack([data, count, rejected, priorities, cutoff, singles, None], objects=True)
+    encoded = wire.pack([data, count, rejected, priorities, cutoff, spent, None], objects=True)
     spare = 0 if priorities is None else _PRIORITY_BYTES
     if rows is None or len(encoded) <= limits.RECORD_BYTES + spare:
         yield encoded
@@ -91,5 +91,5 @@ def _pieces(
     del encoded
     half = len(rows) // 2
     first, second = (None, None) if priorities is None else np.split(priorities, [half])
-    yield from _pieces(rows[:half], count, rejected, first, cutoff, singles)
+    yield from _pieces(rows[:half], count, rejected, first, cutoff, spent)
     yield from _pieces(rows[half:], 0, {}, second, cutoff, None)

@@ -176,8 +176,8 @@ class KeyStore(Store):
             key_state.settle_widths(counts)
         for parcel in parcels:
             add_reasons(key_state.rejected, parcel.rejected)
-            if parcel.singles is not None and key_state.selection.selector:
-                changed |= key_state.selection.selector.note_singles(parcel.singles)
+            if parcel.spent is not None and key_state.selection.selector:
+                changed |= key_state.selection.selector.note_spent(parcel.spent)
         rejects = [
             r for rows in parts if rows.widths != key_state.widths for r in key_state.rejects(rows)
         ]

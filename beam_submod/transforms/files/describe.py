@@ -10,7 +10,7 @@ from ...features import access
 from ...features.columns import KINDS, Columns
 from ...io import Dataset, ReadOptions, open_dataset
 from ...objectives.base import Objective, Sum, Term
-from ...selection.settings import Settings
+from ...selection.settings import Settings, rules_of
 from ...validate import number
 from .. import saved
 from ..base import Arguments, config_of, path_of, seconds_of
@@ -44,7 +44,7 @@ def describe(given: Arguments) -> FileSet:
     lengths = set(roles.lengths.values())
     config = config_of(
         Sum(tuple(terms)),
-        given,
+        {**given, "rules": rules_of(earlier and earlier["settings"])},
         key=slots[0] if len(slots) == 1 else slots or None,
         id=id_,
         dimensions=lengths.pop() if len(lengths) == 1 else None,

@@ -33,7 +33,7 @@ class _Sieve:
         self.selector = self.key_state.selection.selector
         if self.selector is not None:
             self._own = self.selector.stored.tags
-            self.selector.best_singles = np.zeros(0)  # the sketch has the sample's already
+            self.selector.forget_spent()
         self._sampled = np.sort(sampled)
         self._hints = np.zeros(1 << _HINT_BITS, bool)  # spares most rows the search
         self._hints[sampled & len(self._hints) - 1] = True
@@ -79,7 +79,7 @@ class _Sieve:
         stored = self.selector.stored
         winners = stored[np.flatnonzero(~np.isin(stored.tags, self._own))]
         rows = Rows.join([*self._survivors, winners])
-        return Arrival(rows, self.count, singles=self.selector.best_singles)
+        return Arrival(rows, self.count, spent=self.selector.spent())
 
 
 @beam.typehints.with_output_types(Message)
