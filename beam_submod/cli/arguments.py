@@ -38,6 +38,21 @@ def _flag(group: Any, name: str, metavar: str, help: str, **options: Any) -> Non
         group.add_argument(alias, dest=action.dest, help=argparse.SUPPRESS, **options)
 
 
+def _switch(group: Any, name: str, help: str) -> None:
+    group.add_argument(f"--{name}", action="store_true", help=help)
+
+
+def _k(text: str) -> int | str:
+    if re.fullmatch(r"\d*\.?\d+%", text):
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is neither a whole number nor a share such as 10%"
+        ) from None
+
+
 def _seconds(text: str) -> int:
     spans = re.findall(_SPAN, text.lower()) if re.fullmatch(f"({_SPAN})+", text.lower()) else []
     seconds = sum(int(count) * _SECONDS[unit] for count, unit in spans)
@@ -58,7 +73,14 @@ def _share(text: str) -> float:
 
 def _add_method(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what to pick")
-    _flag(group, "k", "N", "the most rows to pick for each key and window", type=int, required=True)
+    _flag(
+        group,
+        "k",
+        "N",
+        "the most rows to pick for each key and window, or a share of its rows such as 10%%",
+        type=_k,
+        required=True,
+    )
     _flag(
         group,
         "objective",
@@ -69,8 +91,10 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     )
     _flag(group, "param", "NAME=VALUE", "a parameter of the objective; repeatable", action="append")
     _flag(group, "scale", "HOW", "auto, none, or standard for mean 0 and variance 1 in each column")
+    _switch(group, "distinct", "no two picks have the same features")
 
     group = parser.add_argument_group("how to pick")
+    _switch(group, "certify", "score every row for the tight bound, even where that is slow")
     _flag(group, "epsilon", "E", "the guarantee given up for speed (0.1)", type=float, default=0.1)
     _flag(
         group,
@@ -103,12 +127,31 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
     _flag(group, "keep", "FILE", "rows that are already chosen; the picks complement them")
     _flag(group, "save-state", "DIR", "save the sketches here for a later run")
     _flag(group, "resume", "DIR", "continue these sketches; files that they hold are skipped")
+    _flag(
+        group,
+        "retention",
+        "LENGTH",
+        "drop saved windows that ended this long before the newest, such as 30d",
+        type=_seconds,
+    )
+
+    group = parser.add_argument_group("what to add to the picks")
+    _switch(group, "weights", "submod_weight: how many rows each pick stands for")
+    _switch(group, "positions", "submod_file and submod_row: where each pick was read")
 
     group = parser.add_argument_group("columns")
     _flag(group, "features", "A,B,C", "numeric columns (default: all that have no other role)")
     _flag(group, "vector", "COL", "a column of equally long lists of numbers")
     _flag(group, "text", "COL", "a column of text")
     _flag(group, "tokens", "COL", "a column of token lists, or of maps from token to weight")
+    _flag(group, "categories", "A,B", "columns in which two rows are equal or not")
+    _flag(
+        group,
+        "missing",
+        "HOW",
+        "reject a row with a missing value (the default), or keep it as a value of its own",
+        default="reject",
+    )
     _flag(group, "score", "COL", "the scores, for relevance-diversity")
     _flag(group, "key", "A,B", "pick for each value of these columns")
     _flag(group, "id", "COL", "names a record, so that one that is there twice is picked once")
@@ -126,6 +169,7 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
     _flag(group, "date-order", "ORDER", "dmy or mdy")
 
     group = parser.add_argument_group("running")
+    _flag(group, "passes", "N", "2 (the default), or 1 to read the input once", type=int, default=2)
     _flag(group, "shards", "N", "how many workers share one key (1)", type=int, default=1)
     _flag(
         group,
@@ -217,7 +261,7 @@ def _sort_flags(
             target.append(word)
             target = own
         elif name in ours:
-            own.append(word)
+            own += _plain_switch(word) if ours[name].nargs == 0 else [word]
             target = own
         elif with_beam and (action := _beam_flags().get(name)):
             theirs.append(word)
@@ -243,6 +287,14 @@ def _sort_flags(
             )
         theirs.append(word)
     return own, theirs, words[end + 1 :]
+
+
+def _plain_switch(word: str) -> list[str]:
+    """A Dataflow template gives every parameter a value, so a switch takes =true and =false."""
+    name, equals, value = word.partition("=")
+    if equals and value.lower() not in ("true", "false"):
+        raise UsageError(f"{name} takes no value, or else =true or =false, not {value!r}")
+    return [] if value.lower() == "false" else [name]
 
 
 def _with_plain_dry_run(words: list[str]) -> list[str]:

@@ -11,12 +11,15 @@ from ..selection.settings import Settings
 from ..thresholds.plan import Plan
 from ..validate import whole
 from . import formula
+from .arguments import UsageError
 from .console import Console, guarantee_text
 
 _NUMBER_BYTES = 8
 
 
 def run(args: argparse.Namespace, console: Console) -> None:
+    if isinstance(args.k, str):
+        raise UsageError(f"a plan knows no rows to take {args.k} of; give --k a number")
     dimensions = whole("--dimensions", args.dimensions, 1, limits.DIMENSIONS)
     # A reference file is not read; a sample of the default size stands in for it.
     objective = formula.objective_of(args)[0]

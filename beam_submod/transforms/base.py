@@ -16,6 +16,7 @@ from .. import limits
 from ..data import records
 from ..errors import SubmodError
 from ..objectives.base import Objective
+from ..selection.nearest import similar_term
 from ..selection.settings import Settings
 from ..summary import Summary
 from ..validate import number, whole
@@ -53,7 +54,15 @@ def arguments_as_in(*others: Any) -> Callable[[Any], Any]:
 def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
     shared = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
     settings = Settings(**{**shared, "objective": objective})
-    return Config(settings, shards=whole("shards", given["shards"], 1, limits.SHARDS), **keying)
+    if given["weights"]:
+        similar_term(objective)  # it refuses an objective without a similarity
+    return Config(
+        settings,
+        shards=whole("shards", given["shards"], 1, limits.SHARDS),
+        passes=whole("passes", given["passes"], 1, 2),
+        weights=bool(given["weights"]),
+        **keying,
+    )
 
 
 def path_of(path: Path | None) -> str | None:
@@ -71,6 +80,7 @@ class Base(beam.PTransform):
         super().__init__()
         self._config = config
         self._save, self._resume = path_of(given["save_state"]), path_of(given["resume"])
+        self._retention = seconds_of("retention", given["retention"], least=0)
         self._threshold: float | None = None  # set once there is a dead-letter output
 
     def default_label(self) -> str:

@@ -21,33 +21,48 @@ class Globally(OverElements):
 
     Args:
         objective: what makes a set of rows good; see `beam_submod.objectives`.
-        k: the most rows to pick.
+        k: the most rows to pick. With two passes and no saved state, it may be a share of the
+            usable rows, such as "10%".
         features, vector, text, tokens: the one kind of column that the objective reads: numeric
             columns; a list of numbers; text; or a list of tokens or a dict from token to value.
+        categories: columns in which two rows are equal or not; they may stand beside `features`.
+        missing: "reject" a row with a missing value, or "keep" it as a value of its own.
         score: the column of scores, for an objective that needs them.
         id: a column that names each record, so that one delivered twice is picked at most once.
         keep: elements that are already chosen. One without a key is kept for every key.
+        distinct: no two picks have the same features.
+        weights: fills `Summary.weights`: how many rows each pick stands for.
+        certify: scores every row for the tight bound, even where that costs more than selecting.
+        passes: 1 goes over bounded input once, as over a stream. 2 gives better picks and bounds.
         shards: how many workers share one key.
         emit_every: on unbounded input, the seconds of event time between running summaries.
         save_state, resume: folders in which a bounded job leaves and finds its sketches.
+        retention: a saved window is dropped once it ended this many seconds before the newest.
     """
 
     def __init__(
         self,
         objective: Objective,
-        k: int,
+        k: int | str,
         *,
         features: Sequence[Name] | None = None,
         vector: str | None = None,
         text: str | None = None,
         tokens: str | None = None,
+        categories: Sequence[Name] | None = None,
+        missing: str = "reject",
         score: str | None = None,
         id: Name | None = None,
         keep: Any = None,
+        distinct: bool = False,
+        weights: bool = False,
+        certify: bool = False,
+        passes: int = 2,
         shards: int = 1,
         emit_every: float | dt.timedelta | None = None,
         save_state: Path | None = None,
         resume: Path | None = None,
+        retention: float | dt.timedelta | None = None,
         epsilon: float = 0.1,
         algorithm: str = "deterministic",
         offline: str | Offline = "auto",
@@ -72,20 +87,27 @@ class PerKey(OverElements):
     def __init__(
         self,
         objective: Objective,
-        k: int,
+        k: int | str,
         *,
         key: Name | Sequence[Name] | None = None,
         features: Sequence[Name] | None = None,
         vector: str | None = None,
         text: str | None = None,
         tokens: str | None = None,
+        categories: Sequence[Name] | None = None,
+        missing: str = "reject",
         score: str | None = None,
         id: Name | None = None,
         keep: Any = None,
+        distinct: bool = False,
+        weights: bool = False,
+        certify: bool = False,
+        passes: int = 2,
         shards: int = 1,
         emit_every: float | dt.timedelta | None = None,
         save_state: Path | None = None,
         resume: Path | None = None,
+        retention: float | dt.timedelta | None = None,
         epsilon: float = 0.1,
         algorithm: str = "deterministic",
         offline: str | Offline = "auto",
@@ -114,6 +136,7 @@ class Files(OverFiles):
         reference: a file of rows that stand for the data, or for a sum a list with one or None for
             each part.
         max_rejected: the job fails if a larger share of its rows is rejected.
+        positions: adds each pick's file and row to its record.
         input_format, encoding, delimiter, decimal, header_row, date_order: overrule what is
             detected, as the command's flags of these names do.
     """
@@ -122,23 +145,31 @@ class Files(OverFiles):
         self,
         paths: Path | Sequence[Path],
         objective: Objective,
-        k: int,
+        k: int | str,
         *,
         key: str | Sequence[str] | None = None,
         features: Sequence[str] | None = None,
         vector: str | None = None,
         text: str | None = None,
         tokens: str | None = None,
+        categories: Sequence[str] | None = None,
+        missing: str = "reject",
         score: str | None = None,
         id: str | None = None,
         timestamp: str | None = None,
         window: int | dt.timedelta | None = None,
         keep: Path | None = None,
         reference: Path | Sequence[Path | None] | None = None,
+        distinct: bool = False,
+        weights: bool = False,
+        certify: bool = False,
+        passes: int = 2,
         shards: int = 1,
         save_state: Path | None = None,
         resume: Path | None = None,
+        retention: float | dt.timedelta | None = None,
         max_rejected: float = 0.5,
+        positions: bool = False,
         input_format: str | None = None,
         encoding: str | None = None,
         delimiter: str | None = None,

@@ -144,7 +144,8 @@ def test_the_streaming_graph_builds_with_state_and_timers(jobs):
 def test_the_metadata_lists_the_commands_flags():
     listed = TemplateMetadata.from_json(METADATA).parameters
     command = build_parser()._subparsers._group_actions[0].choices["summarize"]
-    flags = [action for action in command._actions if action.option_strings and action.nargs != 0]
+    of_the_terminal = ("help", "quiet", "verbose")
+    flags = [a for a in command._actions if a.option_strings and a.dest not in of_the_terminal]
     assert sorted(each.name for each in listed) == sorted({flag.dest for flag in flags})
     assert all(f"--{each.name}" in command._option_string_actions for each in listed)
     required = {flag.dest for flag in flags if flag.required}
@@ -152,7 +153,7 @@ def test_the_metadata_lists_the_commands_flags():
 
 
 def test_values_that_the_metadata_allows_are_parsed():
-    samples = ["gs://example-bucket/a.csv", "3", "sigma=2", "auto", "dmy"]
+    samples = ["gs://example-bucket/a.csv", "3", "sigma=2", "auto", "dmy", "true", "keep", "1"]
     flags = [
         f"--{each['name']}={next(s for s in samples if re.fullmatch(each['regexes'][0], s))}"
         for each in json.loads(METADATA)["parameters"]
@@ -160,3 +161,5 @@ def test_values_that_the_metadata_allows_are_parsed():
     ]
     args = parse(["summarize", *flags])
     assert (args.k, args.save_state, args.beam_flags) == (3, samples[0], [])
+    assert args.weights is args.certify is True
+    assert parse(["summarize", *flags[:3], "--weights=false"]).weights is False
