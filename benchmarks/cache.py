@@ -1,4 +1,4 @@
-"""Arrays that are deterministic and untimed, so worth keeping between runs."""
+"""Files that are deterministic and untimed, so worth keeping between runs."""
 
 import os
 from collections.abc import Callable
@@ -11,14 +11,14 @@ from .paths import BUILD
 
 
 def array(name: str, build: Callable[[], np.ndarray]) -> np.ndarray:
-    return np.load(_built(f"{name}.npy", lambda path: np.save(path, build())))
+    return np.load(file(f"{name}.npy", lambda path: np.save(path, build())))
 
 
 def matrix(name: str, build: Callable[[], sparse.csr_array]) -> sparse.csr_array:
-    return sparse.load_npz(_built(f"{name}.npz", lambda path: sparse.save_npz(path, build())))
+    return sparse.load_npz(file(f"{name}.npz", lambda path: sparse.save_npz(path, build())))
 
 
-def _built(name: str, save: Callable[[Path], None]) -> Path:
+def file(name: str, save: Callable[[Path], None]) -> Path:
     path = BUILD / "cache" / name
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)

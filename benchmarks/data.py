@@ -14,8 +14,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import svds
 
-from . import cache
+from . import cache, scorer
 
 CREDIT = """\
 - **Fashion-MNIST**, by Han Xiao, Kashif Rasul and Roland Vollgraf of Zalando Research, from
@@ -41,18 +42,23 @@ _FLIGHT_COLUMNS = (
 _WORDNET_FILES = {"n": "data.noun", "v": "data.verb", "a": "data.adj", "r": "data.adv"}
 
 
+def pictures() -> np.ndarray:
+    """Fashion-MNIST as it is: 70,000 × 28 × 28 bytes."""
+    parts = []
+    for part in ("train", "t10k"):
+        path = _installed(
+            f"{part}-images-idx3-ubyte.gz",
+            "FASHION_MNIST_DIR",
+            "/usr/share/datasets/fashion-mnist",
+            "dataset-fashion-mnist",
+        )
+        parts.append(np.frombuffer(gzip.decompress(path.read_bytes()), np.uint8, offset=16))
+    return np.concatenate(parts).reshape(-1, 28, 28)
+
+
 def images() -> np.ndarray:
     def build() -> np.ndarray:
-        parts = []
-        for part in ("train", "t10k"):
-            path = _installed(
-                f"{part}-images-idx3-ubyte.gz",
-                "FASHION_MNIST_DIR",
-                "/usr/share/datasets/fashion-mnist",
-                "dataset-fashion-mnist",
-            )
-            parts.append(np.frombuffer(gzip.decompress(path.read_bytes()), np.uint8, offset=16))
-        blocks = np.concatenate(parts).reshape(-1, 14, 2, 14, 2)
+        blocks = pictures().reshape(-1, 14, 2, 14, 2)
         return blocks.mean(axis=(2, 4), dtype=np.float32).reshape(-1, 196) / np.float32(255)
 
     return cache.array("images", build)
@@ -101,6 +107,26 @@ def word_counts() -> sparse.csr_array:
         return _counts(rows, len(words))
 
     return cache.matrix("word-counts", build)
+
+
+def tf_idf(counts: sparse.csr_array) -> sparse.csr_array:
+    """Counts times log(rows / rows with the word), with each row of length 1."""
+    counts = counts[:, np.unique(counts.indices)]
+    rarity = np.log(counts.shape[0] / np.bincount(counts.indices))
+    weights = sparse.csr_array(counts.multiply(rarity))
+    weights.sort_indices()
+    return scorer.unit_rows(weights).astype(np.float32)
+
+
+def latent(weights: sparse.csr_array, width: int) -> np.ndarray:
+    """Latent semantic vectors: the rows in the basis of their leading singular vectors."""
+
+    def build() -> np.ndarray:
+        left, values, _ = svds(weights, width, random_state=0)
+        vectors = (left * values)[:, np.argsort(-values)]
+        return np.ascontiguousarray(vectors * np.sign(vectors.sum(axis=0)), np.float32)
+
+    return cache.array(f"latent-{weights.shape[0]}-{width}", build)
 
 
 def pointers() -> sparse.csr_array:

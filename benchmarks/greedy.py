@@ -50,7 +50,7 @@ def _lazy(gains: Gains, k: int) -> list[int]:
     bounds, stale, picks = np.empty(gains.count), np.ones(gains.count, bool), []
     score_again(np.arange(gains.count))
     for _ in range(k):
-        batch = 64
+        batch = 16
         while stale[best := int(bounds.argmax())]:
             rivals = np.flatnonzero(stale & (bounds >= bounds[~stale].max(initial=-np.inf)))
             if len(rivals) > batch:
@@ -126,6 +126,39 @@ def _facility_location(f: scorer.FacilityLocation, among: np.ndarray | None, k: 
     return Gains(len(points), of, add)
 
 
+def _cover(f: scorer.Cover, among: np.ndarray | None, k: int) -> Gains:
+    """Holds every similarity: 3.6 GB for 30,000 rows."""
+    points = _take(f.points, among)
+    sims = np.empty((points.shape[0], f.points.shape[0]), np.float32)
+    for start in range(0, len(sims), 512):
+        sims[start : start + 512] = scorer.similarities(
+            points[start : start + 512], f.points, f.gamma
+        )
+    nearest, steps = np.zeros((2, sims.shape[1]), np.float32)
+
+    def gain(row: int) -> float:
+        np.maximum(sims[row], nearest, out=steps)
+        return np.subtract(steps, nearest, out=steps).sum() / len(steps)
+
+    def add(row: int) -> None:
+        np.maximum(nearest, sims[row], out=nearest)
+
+    return Gains(len(sims), lambda at: np.array([gain(row) for row in at]), add)
+
+
+def _with_kept(f: scorer.WithKept, among: np.ndarray | None, k: int) -> Gains:
+    if among is not None:
+        raise ValueError("kept rows need every row as a candidate")
+    gains = _gains(f.formula, None, k)
+    for row in f.kept:
+        gains.add(row)
+
+    def of(at: Any) -> np.ndarray:
+        return np.where(np.isin(at, f.kept), 0.0, gains.of(at))
+
+    return Gains(gains.count, of, gains.add)
+
+
 def _log_det(f: scorer.LogDet, among: np.ndarray | None, k: int) -> Gains:
     """One step of a Cholesky factorization for each pick, carried out for all rows."""
     points = _take(f.points, among).astype(np.float64)
@@ -194,6 +227,8 @@ _BY_FORMULA: dict[type, Callable[[Any, np.ndarray | None, int], Gains]] = {
     scorer.FeatureBased: _feature_based,
     scorer.Coverage: _coverage,
     scorer.FacilityLocation: _facility_location,
+    scorer.Cover: _cover,
+    scorer.WithKept: _with_kept,
     scorer.LogDet: _log_det,
     scorer.GraphCut: _graph_cut,
     scorer.RelevanceDiversity: _relevance_diversity,

@@ -1,4 +1,4 @@
-"""The objectives as plain formulas, in float64. Every answer, ours or a peer's, is scored here.
+"""The objectives as plain formulas. Every answer, ours or a peer's, is scored here.
 
 Nothing is imported from beam_submod, so that a mistake there cannot flatter its own results.
 """
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 _SLICE = 4096  # reference rows whose similarities are held at once
+_CELLS = 2**22  # similarities that are held at once, where the picks may be many
 
 
 class Formula(Protocol):
@@ -33,7 +34,9 @@ def rbf(left: np.ndarray, right: np.ndarray, gamma: float) -> np.ndarray:
     return np.exp(out, out=out)
 
 
-def unit_rows(rows: sparse.csr_array) -> sparse.csr_array:
+def unit_rows(rows: Any) -> Any:
+    if not sparse.issparse(rows):
+        return rows / np.linalg.norm(rows, axis=1, keepdims=True)
     lengths = np.sqrt(rows.power(2).sum(axis=1))
     values = rows.data / np.repeat(lengths, np.diff(rows.indptr))
     return sparse.csr_array((values, rows.indices, rows.indptr), rows.shape)
@@ -69,6 +72,44 @@ class FacilityLocation:
             rows = _double(self.reference[start : start + _SLICE])
             total += rbf(rows, chosen, self.gamma).max(axis=1).sum()
         return float(total / len(self.reference))
+
+
+@dataclass(frozen=True)
+class Cover:
+    """Facility location with every row as a reference row. A negative cosine counts as 0."""
+
+    points: Any  # dense or sparse; of length 1 for cosine
+    gamma: float | None = None  # None for cosine
+
+    def value(self, picks: np.ndarray) -> float:
+        return mean_nearest(self.points, self.points[picks], self.gamma)
+
+
+def similarities(left: Any, right: Any, gamma: float | None) -> np.ndarray:
+    if gamma is not None:
+        return rbf(left, right, gamma)
+    products = left @ right.T
+    return products.toarray() if sparse.issparse(products) else products
+
+
+def mean_nearest(rows: Any, chosen: Any, gamma: float | None = None) -> float:
+    """The mean similarity of `rows` to the nearest of `chosen`, in their own precision."""
+    step, total = max(1, _CELLS // chosen.shape[0]), 0.0
+    for start in range(0, rows.shape[0], step):
+        nearest = similarities(rows[start : start + step], chosen, gamma).max(axis=1)
+        total += nearest.clip(0).sum(dtype=np.float64)
+    return float(total / rows.shape[0])
+
+
+@dataclass(frozen=True)
+class WithKept:
+    """A formula's value for the picks together with rows that are chosen already."""
+
+    formula: Formula
+    kept: np.ndarray
+
+    def value(self, picks: np.ndarray) -> float:
+        return self.formula.value(np.union1d(self.kept, picks))
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,18 @@ def facility_location(S):
     return sum(max((sim(r, POINTS[e]) for e in S), default=0) for r in REFERENCE) / len(REFERENCE)
 
 
+def cover_by_rbf(S):
+    return sum(max((sim(r, POINTS[e]) for e in S), default=0) for r in POINTS) / N
+
+
+def cover_by_cosine(S):
+    return sum(max([0, *(cosine(r, POINTS[e]) for e in S)]) for r in POINTS) / N
+
+
+def sparse_cover(S):
+    return sum(max([0, *(cosine(r, CELLS[e]) for e in S)]) for r in CELLS) / N
+
+
 def log_det(S):
     matrix = [[(a == b) + sim(POINTS[a], POINTS[b]) for a in S] for b in S]
     return math.log(np.linalg.det(matrix)) if S else 0
@@ -68,6 +80,9 @@ CASES = {
     feature_based: scorer.FeatureBased(CELLS),
     coverage: scorer.Coverage(sparse.csr_array(CELLS)),
     facility_location: scorer.FacilityLocation(POINTS, REFERENCE, GAMMA),
+    cover_by_rbf: scorer.Cover(POINTS, GAMMA),
+    cover_by_cosine: scorer.Cover(scorer.unit_rows(POINTS)),
+    sparse_cover: scorer.Cover(scorer.unit_rows(sparse.csr_array(CELLS))),
     log_det: scorer.LogDet(POINTS, GAMMA),
     graph_cut: scorer.GraphCut(POINTS, REFERENCE, GAMMA, 1.5),
     relevance_diversity: scorer.RelevanceDiversity(sparse.csr_array(CELLS), SCORES, 0.8),
@@ -97,6 +112,13 @@ def test_greedy_takes_the_best_row_until_none_adds_anything(f, among):
     assert len(picks) == k or all(f([*picks, e]) <= f(picks) + 1e-9 for e in left)
 
 
+def test_greedy_goes_on_from_kept_rows():
+    plain = greedy(CASES[cover_by_rbf], 8)
+    formula = scorer.WithKept(CASES[cover_by_rbf], plain[:3])
+    assert greedy(formula, 5).tolist() == plain[3:].tolist()
+    assert scorer.score(formula, plain[3:], 5) == pytest.approx(cover_by_rbf(plain))
+
+
 @pytest.mark.parametrize("picks", [[1, 1], [1, 2, 3], [-1]])
 def test_an_infeasible_answer_gets_no_score(picks):
     with pytest.raises(ValueError, match="at most 2 distinct rows"):
@@ -104,5 +126,5 @@ def test_an_infeasible_answer_gets_no_score(picks):
 
 
 def test_scorer_and_greedy_do_not_import_the_package():
-    code = "import sys, benchmarks.greedy; sys.exit('beam_submod' in sys.modules)"
+    code = "import sys, benchmarks.lift; sys.exit('beam_submod' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
