@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import SubmodError
+from ..validate import choice
 
 KINDS = ("features", "vector", "text", "tokens")
+ROLES = (*KINDS, "score", "categories", "missing")
 # How cells become features. A sketch or saved state keeps the rules with which it was begun.
 RULES = 2
 
@@ -23,6 +25,7 @@ class Needs(NamedTuple):
     score: bool = False
     ids: bool = False
     rules: int = RULES
+    similarity: bool = False  # it compares rows, so it can take categories and missing values
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Columns:
     text: str | None = None
     tokens: str | None = None
     score: str | None = None
+    categories: tuple[str | int, ...] | None = None
+    missing: str | None = None  # "keep", or None to reject
 
     @staticmethod
     def of(
@@ -40,8 +45,19 @@ class Columns:
         text: str | None = None,
         tokens: str | None = None,
         score: str | None = None,
+        categories: Sequence[str | int] | None = None,
+        missing: str | None = None,
     ) -> "Columns":
-        columns = Columns(names_of("features", features), vector, text, tokens, score)
+        only_categories = categories is not None and isinstance(features, list | tuple)
+        columns = Columns(
+            () if only_categories and not features else names_of("features", features),
+            vector,
+            text,
+            tokens,
+            score,
+            names_of("categories", categories),
+            None if missing in (None, "reject") else choice("missing", missing, ("reject", "keep")),
+        )
         given = [kind for kind in KINDS if getattr(columns, kind) is not None]
         if len(given) > 1:
             raise SubmodError(f"give only one of {' and '.join(given)}")
@@ -52,17 +68,43 @@ class Columns:
 
     @staticmethod
     def among(arguments: dict[str, Any]) -> "Columns":
-        return Columns.of(**{role: arguments[role] for role in (*KINDS, "score")})
+        return Columns.of(**{role: arguments.get(role) for role in ROLES})
+
+    @property
+    def named(self) -> str | None:
+        """Which of `KINDS` was given. Without one, a table's default columns stand in."""
+        return next((kind for kind in KINDS if getattr(self, kind) is not None), None)
 
     @property
     def kind(self) -> str | None:
-        return next((kind for kind in KINDS if getattr(self, kind) is not None), None)
+        return self.named or ("features" if self.categories else None)
+
+    @property
+    def mixed(self) -> bool:
+        """Whether the dense matrix holds more than numbers; see `features.mixed`."""
+        return self.kind in (None, "features") and bool(self.categories or self.missing)
 
     def or_else(self, default: "Columns") -> "Columns":
-        source = self if self.kind else default
+        """With the default's features and score where it has none."""
+        source = self if self.named else default
+        score = default.score if self.score is None else self.score
         return dataclasses.replace(
-            source, score=default.score if self.score is None else self.score
+            source, score=score, categories=self.categories, missing=self.missing
         )
+
+    def refusal(self, role: str, needs: Needs) -> str | None:
+        """Why `categories` or `missing` cannot go with these columns and that objective."""
+        if not needs.similarity:
+            what = "categories" if role == "categories" else "missing values"
+            return f"{needs.objective} takes no {what}; only objectives with a similarity do"
+        if role == "categories" and self.kind not in (None, "features"):
+            return (
+                f"categories stand beside features, not beside {self.kind}; "
+                "to use both, add up two objectives"
+            )
+        if role == "missing" and self.kind == "vector":
+            return "a missing vector cannot be kept, only missing features, categories and text"
+        return None
 
     def to_data(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

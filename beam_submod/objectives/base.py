@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..data.matrix import Matrix, cells_of
+from ..errors import SubmodError
 from ..features.columns import RULES, Columns, Needs
 from ..validate import number
 from .state import State
@@ -26,6 +27,8 @@ class Sample(NamedTuple):
     closed: bool  # no other rows exist, now or later
     k: int
     rules: int = RULES
+    scores: np.ndarray = np.empty(0)  # of the sampled rows, if the objective has any
+    kept: int = 0  # how many rows are already chosen
 
 
 class Table(NamedTuple):
@@ -65,12 +68,57 @@ class Objective:
         text: str | None = None,
         tokens: str | None = None,
         score: str | None = None,
+        categories: Sequence[str | int] | None = None,
+        missing: str = "reject",
     ) -> "Objective":
-        """This objective, reading the given columns."""
-        return self._on(Columns.of(features, vector, text, tokens, score))
+        """This objective, reading the given columns.
 
-    def _on(self, columns: Columns) -> "Objective":
-        return Sum(tuple(t._replace(columns=t.columns.or_else(columns)) for t in self._terms))
+        Args:
+            features: columns of numbers.
+            vector: a column of lists of numbers, such as embeddings.
+            text: a column of text, of lists of strings or of chats.
+            tokens: a column of lists of tokens, or of maps from token to value.
+            score: a column of scores, for an objective that needs one.
+            categories: columns in which two rows are equal or not. They may stand beside features.
+            missing: reject refuses a row with a missing value; keep makes that a value of its own.
+        """
+        return self._on(Columns.of(features, vector, text, tokens, score, categories, missing))
+
+    def _on(self, shared: Columns) -> "Objective":
+        """A term's own columns go first. Categories and `missing` reach the terms that fit."""
+        terms = [term._replace(columns=term.columns.or_else(shared)) for term in self._terms]
+        for role in ("categories", "missing"):
+            if value := getattr(shared, role):
+                refusals = [term.columns.refusal(role, term.objective._needs()) for term in terms]
+                if all(refusals):
+                    raise SubmodError(refusals[0])
+                for at, term in enumerate(terms):
+                    if not refusals[at] and not getattr(term.columns, role):
+                        columns = dataclasses.replace(term.columns, **{role: value})
+                        terms[at] = term._replace(columns=columns)
+        return Sum(tuple(terms))
+
+    def _under(self, rules: int) -> "Objective":
+        """This objective as it runs: each formula knows its columns, and the rules for cells."""
+        for _, part, columns in self._terms:
+            for role in ("categories", "missing"):
+                if getattr(columns, role) and (why := columns.refusal(role, part._needs())):
+                    raise SubmodError(why)
+            for name in set(columns.features or ()) & set(columns.categories or ()):
+                raise SubmodError(f"column {name!r} is both a feature and a category")
+        return self._with([term.objective._reading(term.columns, rules) for term in self._terms])
+
+    def _for_shards(self) -> "Objective":
+        """This objective without a sample that it can do without, for the shards of a stream."""
+        return self._with([term.objective._unsampled() for term in self._terms])
+
+    def _with(self, parts: list["Basic"]) -> "Objective":
+        pairs = list(zip(self._terms, parts, strict=True))
+        if all(term.objective is part for term, part in pairs):
+            return self
+        if isinstance(self, Basic):
+            return parts[0]
+        return Sum(tuple(term._replace(objective=part) for term, part in pairs))
 
     def __add__(self, other: "Objective") -> "Objective":
         if not isinstance(other, Objective):
@@ -106,6 +154,8 @@ class Basic(Objective):
     _rounding: ClassVar[float] = 1e-9  # relative error of its gains, by which bounds are widened
     _chunk_rows: ClassVar[int] = 16_384
     _largest_set: ClassVar[float] = math.inf
+    # The first release did not have these. They are saved only if set, so its settings still match.
+    _later_params: ClassVar[tuple[str, ...]] = ()
 
     @property
     def _terms(self) -> tuple[Term, ...]:
@@ -113,6 +163,13 @@ class Basic(Objective):
 
     def _needs(self) -> Needs:
         return Needs(self.name)
+
+    def _reading(self, columns: Columns, rules: int) -> "Basic":
+        """A copy that knows these, if they bear on the formula."""
+        return self
+
+    def _unsampled(self) -> "Basic":
+        return self
 
     def _is_monotone(self) -> bool:
         return True
@@ -143,8 +200,14 @@ class Basic(Objective):
         """Roughly the arithmetic operations of one gain over a set of this size."""
         return table.width
 
+    def _notes(self, fit: Fit, table: Table, picks: np.ndarray, k: int) -> list[str]:
+        """What a user should know about the picks, which are positions among the candidates."""
+        return []
+
     def _params(self) -> dict[str, Any]:
-        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}  # type: ignore[arg-type]
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        params = {field.name: getattr(self, field.name) for field in fields}
+        return {n: v for n, v in params.items() if v is not None or n not in self._later_params}
 
     def _set(self, name: str, value: Any) -> None:
         """For `__post_init__`, which stores each parameter in its checked form."""
