@@ -34,3 +34,23 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise SubmodError(f"{name} must be one of {', '.join(options)}, not {value!r}")
     return value
+
+
+def k_or_share(k: Any) -> tuple[int, float | None]:
+    """A count as it is, or for text such as "10%" a stand-in of 1 and the share."""
+    if not isinstance(k, str):
+        return k, None
+    try:
+        share = float(k.strip()[:-1]) / 100 if k.strip().endswith("%") else math.nan
+    except ValueError:
+        share = math.nan
+    if not 0 < share <= 1:
+        raise SubmodError(
+            f"k must be a whole number, or a share above 0 and up to 100% such as '10%', not {k!r}"
+        )
+    return 1, share
+
+
+def count_of(share: float, rows: int) -> int:
+    """Rounded to the nearest, halves upward, and at least 1."""
+    return max(1, math.floor(round(share * rows, 6) + 0.5))
