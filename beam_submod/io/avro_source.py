@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import SubmodError
 from .avro_schema import inline
-from .model import HEAD_ROWS, Chunk, InputFile, Record, Source, Split, one_line
+from .model import HEAD_ROWS, Chunk, Chunks, InputFile, Record, Source, Split, one_line
 from .paths import is_local, open_raw, packing
 
 # Python objects take many times the room of their encoding.
@@ -24,6 +24,7 @@ _SYNC_BYTES = 16
 
 class AvroSource(Source):
     format = "avro"
+    decodes_in_python = True
 
     def __init__(self, file: InputFile) -> None:
         super().__init__(file)
@@ -78,10 +79,10 @@ class AvroSource(Source):
         stops = [offset for offset, _ in starts[1:]] + [self.file.size]
         return [Split(path, a, b, row) for (a, row), b in zip(starts, stops, strict=True)]
 
-    def read(self, split: Split) -> Iterator[Chunk]:
+    def read(self, split: Split) -> Chunks:
         return self._chunks(split, _CHUNK_ROWS)
 
-    def _chunks(self, split: Split, most: int) -> Iterator[Chunk]:
+    def _chunks(self, split: Split, most: int) -> Chunks:
         row, size = split.first_row, 0.0
         records: list[Record] = []
         with self._open() as (raw, reader):

@@ -5,7 +5,6 @@ is cut into blocks of whole records here, and pyarrow parses one block at a time
 """
 
 import re
-from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -16,7 +15,17 @@ import pyarrow.csv
 from ..errors import SubmodError
 from . import text
 from .csv_layout import detect_layout
-from .model import CHUNK_ROWS, HEAD_ROWS, BrokenRow, Chunk, InputFile, ReadOptions, Source, Split
+from .model import (
+    CHUNK_ROWS,
+    HEAD_ROWS,
+    BrokenRow,
+    Chunk,
+    Chunks,
+    InputFile,
+    ReadOptions,
+    Source,
+    Split,
+)
 from .numbers import readings
 
 BLOCK_BYTES = 4 << 20
@@ -58,7 +67,7 @@ class CsvSource(Source):
         batches = (chunk.records for chunk in chunks if len(chunk))
         return next(batches, pa.RecordBatch.from_pylist([], self.schema))[:HEAD_ROWS]
 
-    def read(self, split: Split) -> Iterator[Chunk]:
+    def read(self, split: Split) -> Chunks:
         return self._chunks(BLOCK_BYTES)
 
     def _end_of_records(self, data: bytes) -> int:
@@ -67,7 +76,7 @@ class CsvSource(Source):
         match = self._records.match(data)
         return match.end() if match else 0
 
-    def _chunks(self, size: int) -> Iterator[Chunk]:
+    def _chunks(self, size: int) -> Chunks:
         path, row = self.file.path, 1
         try:
             for block, last in text.blocks(path, self.encoding, size, self._end_of_records):

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ..errors import SubmodError
 from . import arrays, avro_schema, paths
+from .ahead import ahead, cores
 from .avro_arrow import arrow_schema
 from .avro_source import AvroSource
 from .convert import USES, Converter
@@ -247,7 +248,9 @@ class Dataset:
         """`wanted` maps resolved names to "number", "vector", "text", "tokens", "time" or "key"."""
         if unknown := set(wanted.values()) - set(USES):
             raise ValueError(f"unknown use {unknown.pop()!r}")
-        for chunk in self._sources[split.path].read(split):
+        source = self._sources[split.path]
+        threads = 0 if source.decodes_in_python and paths.is_local(split.path) else cores()
+        for chunk in ahead(source.readers(split), threads):
             chunk.records = self._conform(chunk.records, split.path)
             parsed = self.parse_all(chunk, wanted.items())
             for name, (values, problems) in zip(wanted, parsed, strict=True):

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -14,6 +13,7 @@ from .model import (
     HEAD_ROWS,
     BrokenRow,
     Chunk,
+    Chunks,
     InputFile,
     ReadOptions,
     Record,
@@ -30,6 +30,7 @@ _DOCUMENT = re.compile(r"\s*(\[\s*[{\]]|\{\s*[\r\n])")
 
 class JsonlSource(Source):
     format = "jsonl"
+    decodes_in_python = True
 
     def __init__(self, file: InputFile, options: ReadOptions) -> None:
         super().__init__(file)
@@ -59,7 +60,7 @@ class JsonlSource(Source):
             raise SubmodError(f"{self.file.path}, row {first.row}: not JSON Lines: {first.reason}")
         return records
 
-    def read(self, split: Split) -> Iterator[Chunk]:
+    def read(self, split: Split) -> Chunks:
         return self._chunks(BLOCK_BYTES, CHUNK_ROWS)
 
     def records_mentioning(self, name: str) -> list[Record]:
@@ -76,7 +77,7 @@ class JsonlSource(Source):
             pass  # Reading reports it, with the row.
         return []
 
-    def _chunks(self, size: int, most: int) -> Iterator[Chunk]:
+    def _chunks(self, size: int, most: int) -> Chunks:
         path, row = self.file.path, 1
         try:
             for block, last in text.blocks(path, self.encoding, size):

@@ -1,7 +1,7 @@
 """The values that pass between the readers and their callers."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -99,10 +99,15 @@ class Chunk:
         return len(self.rows)
 
 
+Chunks = Generator[Chunk, None, None]
+
+
 class Source:
     """One opened file. It holds what was detected, and neither data nor a handle."""
 
     format: str
+    # A reader that holds Python's lock while it decodes would only slow its caller from a thread.
+    decodes_in_python = False
 
     def __init__(self, file: InputFile) -> None:
         self.file = file
@@ -115,8 +120,12 @@ class Source:
     def splits(self, n: int) -> list[Split]:
         return [Split(self.file.path)]
 
-    def read(self, split: Split) -> Iterator[Chunk]:
+    def read(self, split: Split) -> Chunks:
         raise NotImplementedError
+
+    def readers(self, split: Split) -> list[Chunks]:
+        """Consecutive stretches of the split, which can be read at the same time."""
+        return [self.read(split)]
 
 
 class AmbiguousError(ValueError):

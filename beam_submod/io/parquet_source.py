@@ -1,7 +1,8 @@
 """Reads Parquet, and reconciles the schemas of several files."""
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -10,8 +11,8 @@ import pyarrow.parquet as pq
 
 from ..errors import SubmodError
 from .arrays import unwrapped
-from .model import CHUNK_BYTES, CHUNK_ROWS, Chunk, InputFile, Source, Split
-from .paths import open_raw, packing
+from .model import CHUNK_BYTES, CHUNK_ROWS, Chunk, Chunks, InputFile, Source, Split
+from .paths import is_local, open_raw, packing
 
 _HEAD_ROWS = 256
 
@@ -23,50 +24,71 @@ class ParquetSource(Source):
         super().__init__(file)
         with self._open() as parquet:
             self.schema = parquet.schema_arrow
-            groups = [parquet.metadata.row_group(i) for i in range(parquet.num_row_groups)]
-            self._group_rows = [group.num_rows for group in groups]
-            self._row_bytes = [group.total_byte_size / max(group.num_rows, 1) for group in groups]
-        if len(set(self.schema.names)) < len(self.schema):
-            raise SubmodError(f"{file.path}: two columns have the same name")
+            if len(set(self.schema.names)) < len(self.schema):
+                raise SubmodError(f"{file.path}: two columns have the same name")
+            groups = _groups(parquet.metadata)
+            self._groups = len(groups)
+            sizes = [group.total_byte_size / group.num_rows for group in groups if group.num_rows]
+            self._chunk_rows = _rows_per_chunk(max(sizes)) if sizes else 0
+            # The stored size understates columns of long, repeated values.
+            if len(head := self._head(parquet)):
+                self._chunk_rows = _rows_per_chunk(max(head.nbytes / len(head), *sizes))
 
     @contextmanager
-    def _open(self) -> Iterator[pq.ParquetFile]:
-        with open_raw(self.file.path) as raw:
-            if packed := packing(raw):
-                raise SubmodError(f"{self.file.path}: Parquet inside {packed}; unpack it first")
+    def _open(self, metadata: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
+        path = self.file.path
+        with open_raw(path) as raw, ExitStack() as stack:
+            if metadata is None and (packed := packing(raw)):
+                raise SubmodError(f"{path}: Parquet inside {packed}; unpack it first")
+            # Arrow's own files are read without Python's lock.
+            stream = stack.enter_context(pa.OSFile(path)) if is_local(path) else raw
             # By default pyarrow holds whole row groups, and a file may be a single one.
-            yield pq.ParquetFile(raw, pre_buffer=False, buffer_size=256 << 10)
+            yield pq.ParquetFile(stream, metadata=metadata, pre_buffer=False, buffer_size=256 << 10)
 
     def head(self) -> pa.RecordBatch:
         with self._open() as parquet:
             return self._head(parquet)
 
     def _head(self, parquet: pq.ParquetFile) -> pa.RecordBatch:
-        if not sum(self._group_rows):
+        if not self._chunk_rows:
             return pa.RecordBatch.from_pylist([], self.schema)
-        size = min(_HEAD_ROWS, _rows_per_chunk(max(self._row_bytes)))
+        size = min(_HEAD_ROWS, self._chunk_rows)
         return _checked(next(parquet.iter_batches(size, use_threads=False)))
 
     def splits(self, n: int) -> list[Split]:
-        groups = len(self._group_rows)
-        n = max(1, min(n, groups))
-        first_rows = list(accumulate(self._group_rows, initial=1))
-        cuts = [groups * i // n for i in range(n + 1)]
-        return [Split(self.file.path, a, b, first_rows[a]) for a, b in pairwise(cuts)]
+        n = max(1, min(n, self._groups))
+        cuts = [self._groups * i // n for i in range(n + 1)]
+        return [Split(self.file.path, a, b) for a, b in pairwise(cuts)]
 
-    def read(self, split: Split) -> Iterator[Chunk]:
-        groups = list(range(len(self._group_rows))[split.start : split.stop])
-        if not any(self._group_rows[i] for i in groups):
-            return
-        row = split.first_row
+    def readers(self, split: Split) -> list[Chunks]:
+        """One for each row group, or for as many small ones as fill a chunk."""
         with self._open() as parquet:
-            # The stored size understates columns of long, repeated values.
-            head = self._head(parquet)
-            size = _rows_per_chunk(max(head.nbytes / len(head), *self._row_bytes))
-            for batch in parquet.iter_batches(size, groups, use_threads=False):
-                rows = np.arange(row, row + len(batch), dtype=np.int64)
-                yield Chunk(_checked(batch), self.file.path, rows)
+            metadata = parquet.metadata
+        counts = [group.num_rows for group in _groups(metadata)]
+        first_rows = list(accumulate(counts, initial=1))
+        runs: list[list[int]] = []
+        for at in range(len(counts))[split.start : split.stop]:
+            if runs and first_rows[at + 1] - first_rows[runs[-1][0]] <= self._chunk_rows:
+                runs[-1].append(at)
+            elif counts[at]:
+                runs.append([at])
+        return [self._chunks(metadata, run, first_rows[run[0]]) for run in runs]
+
+    def _chunks(self, metadata: pq.FileMetaData, groups: list[int], row: int) -> Chunks:
+        rows = sum(metadata.row_group(at).num_rows for at in groups)
+        # Chunks of equal size leave no sliver at the end of each row group.
+        size = math.ceil(rows / math.ceil(rows / self._chunk_rows))
+        # A row group of many chunks has one reader, so its columns are what can run in parallel.
+        by_column = rows > 2 * size and is_local(self.file.path)
+        with self._open(metadata) as parquet:
+            for batch in parquet.iter_batches(size, groups, use_threads=by_column):
+                numbers = np.arange(row, row + len(batch), dtype=np.int64)
+                yield Chunk(_checked(batch), self.file.path, numbers)
                 row += len(batch)
+
+
+def _groups(metadata: pq.FileMetaData) -> list[pq.RowGroupMetaData]:
+    return [metadata.row_group(at) for at in range(metadata.num_row_groups)]
 
 
 def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
