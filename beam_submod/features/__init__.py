@@ -1,1 +1,1 @@
-"""From columns of records to the matrices that objectives read."""
+"""From cells and columns to the matrices that objectives read. Every cell parser is here."""

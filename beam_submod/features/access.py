@@ -84,8 +84,8 @@ def missing(cells: Column) -> list[int]:
     return pc.indices_nonzero(cells.is_null(nan_is_null=True)).to_pylist()
 
 
-def is_string(kind: pa.DataType) -> bool:
-    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def is_number(kind: pa.DataType) -> bool:
@@ -103,5 +103,6 @@ def lengths(lists: pa.Array) -> np.ndarray:
 
 
 def shown(value: Any) -> str:
+    """A value as an error message quotes it: short and on one line."""
     text = repr(value)
-    return text if len(text) <= 40 else f"{text[:37]}..."
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -17,7 +17,7 @@ from .tokens import text_rows, token_rows
 _LARGEST = 1e150  # its square is still finite
 
 
-def as_matrix(data: Any, name: str) -> tuple[Matrix, str]:
+def as_matrix(data: Any, name: str, needs: Needs) -> tuple[Matrix, str]:
     """Returns the matrix and its kind. It may share memory with `data`."""
     if isinstance(data, Sparse):
         return data, "sparse"
@@ -39,7 +39,7 @@ def as_matrix(data: Any, name: str) -> tuple[Matrix, str]:
     kind = _kind_of_cells(data)
     if kind != "features":
         problems: dict[int, str] = {}
-        rows = (text_rows if kind == "text" else token_rows)(list(data), problems)
+        rows = (text_rows if kind == "text" else token_rows)(list(data), problems, needs)
         for row, reason in problems.items():
             raise SubmodError(f"{name}, row {row}: {reason}")
         return rows, kind

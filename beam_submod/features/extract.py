@@ -36,24 +36,24 @@ def extract(
     out = Extracted()
     for needs, columns in terms:
         if columns.features is not None:
-            _add(out, _numbers(out, columns.features, column), needs, columns.features)
+            _add(out, _numbers(out, columns.features, column, needs), needs, columns.features)
         else:
             name = getattr(columns, str(columns.kind))
             _add(out, _cells(out, columns.kind, name, column(name), needs), needs, [name])
         if needs.score and columns.score is not None:
-            scores = _numbers(out, [columns.score], column)
+            scores = _numbers(out, [columns.score], column, needs)
             _add(out, scores, Needs(needs.objective), [columns.score])
     return out
 
 
 def _numbers(
-    out: Extracted, names: Sequence[str | int], column: Callable[[str | int], Column]
+    out: Extracted, names: Sequence[str | int], column: Callable[[str | int], Column], needs: Needs
 ) -> Matrix:
     check_width(len(names), "features")
     values = []
     for name in names:
         problems: dict[int, str] = {}
-        values.append(numbers(column(name), problems))
+        values.append(numbers(column(name), problems, needs.rules))
         out.reject(problems, label_of(name))
     return side_by_side(values)
 
@@ -62,13 +62,13 @@ def _cells(out: Extracted, kind: str | None, name: str, cells: Column, needs: Ne
     problems: dict[int, str] = {}
     matrix: Matrix
     if kind == "vector":
-        matrix, others = vectors(cells, needs.width, problems)
+        matrix, others = vectors(cells, needs.width, problems, needs.rules)
         check_width(matrix.shape[1], label_of(name))
         for row, length in others.items():
             reason = f"{label_of(name)} has length {length} instead of {matrix.shape[1]}"
             (out.broken if needs.width else out.odd).setdefault(row, reason)
     else:
-        matrix = (text_rows if kind == "text" else token_rows)(cells, problems)
+        matrix = (text_rows if kind == "text" else token_rows)(cells, problems, needs)
     out.reject(problems, label_of(name))
     return matrix
 

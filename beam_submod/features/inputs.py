@@ -112,7 +112,7 @@ def _of_table(
 def _of_matrix(
     terms: Terms, data: Any, scores: Any, name: str
 ) -> tuple[list[Matrix], tuple[str, ...]]:
-    whole, kind = as_matrix(data, name)
+    whole, kind = as_matrix(data, name, terms[0][0]._replace(ids=any(n.ids for n, _ in terms)))
     matrices: list[Matrix] = []
     for needs, columns in terms:
         matrix = whole
@@ -148,7 +148,7 @@ def _scores(needs: Needs, scores: Any, count: int) -> np.ndarray:
     if isinstance(scores, np.ndarray) and scores.shape == (count,) and scores.dtype.kind in "fiu":
         values = scores.astype(np.float64)
     else:
-        values = numbers(_per_row("scores", scores, count), {})
+        values = numbers(_per_row("scores", scores, count), {}, needs.rules)
     return np.asarray(check_finite(values[:, None].copy(), "scores"))
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import pyarrow as pa
 from ..jit import kernel
 from . import access
 from .access import Column
+from .columns import RULES
+from .lists import parse_vector
+from .spellings import AmbiguousError, parse_number
 
 _BLOCK_ROWS = 4000  # no power of two, at which the columns would compete for the same cache lines
 _UNREADABLE = (TypeError, ValueError, OverflowError)
 
 
-def numbers(cells: Column, problems: dict[int, str]) -> np.ndarray:
+def numbers(cells: Column, problems: dict[int, str], rules: int = RULES) -> np.ndarray:
     """A missing value becomes NaN; so does one that is no number, which is also a problem."""
     if not isinstance(cells, list):
         if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
@@ -30,12 +34,21 @@ def numbers(cells: Column, problems: dict[int, str]) -> np.ndarray:
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
         try:
-            values[row] = (
-                np.nan if cell is None or (isinstance(cell, str) and not cell) else float(cell)
-            )
+            values[row] = _number(cell, rules)
+        except AmbiguousError as error:
+            problems[row] = str(error).partition(";")[0]  # the rest names the command's flag
         except _UNREADABLE:
             problems[row] = f"{access.shown(cell)} is not a number"
     return values
+
+
+def _number(cell: Any, rules: int) -> float | None:
+    try:
+        return None if cell is None else float(cell)
+    except ValueError:
+        if isinstance(cell, str) and (rules > 1 or not cell):
+            return parse_number(cell, None)
+        raise
 
 
 def side_by_side(columns: list[np.ndarray]) -> np.ndarray:
@@ -58,7 +71,7 @@ def _transpose(columns: np.ndarray, out: np.ndarray) -> None:
 
 
 def vectors(
-    cells: Column, width: int | None, problems: dict[int, str]
+    cells: Column, width: int | None, problems: dict[int, str], rules: int
 ) -> tuple[np.ndarray, dict[int, int]]:
     """Returns the matrix, and the length of each vector that is not `width` long.
 
@@ -84,10 +97,14 @@ def vectors(
     parsed = {}
     for row, cell in enumerate(cells):
         try:
-            parsed[row] = _vector(cell)
-        except _UNREADABLE:
-            missing = access.is_missing(cell)
-            problems[row] = "is missing" if missing else f"{access.shown(cell)} is not a vector"
+            vector = _vector(cell, rules)
+        except ValueError as error:
+            problems[row] = str(error)
+            continue
+        if vector is None:
+            problems[row] = "is missing"
+        else:
+            parsed[row] = vector
     common = Counter(map(len, parsed.values())).most_common(1)
     matrix = np.zeros((len(cells), width or (common[0][0] if common else 1)))
     others = {}
@@ -99,11 +116,15 @@ def vectors(
     return matrix, others
 
 
-def _vector(cell: Any) -> np.ndarray:
-    vector = np.asarray(json.loads(cell) if isinstance(cell, str) else cell, np.float64)
-    if vector.ndim != 1 or not len(vector):
-        raise ValueError
-    return vector
+def _vector(cell: Any, rules: int) -> np.ndarray | None:
+    items = parse_vector(cell) if isinstance(cell, str) and rules > 1 else cell
+    if access.is_missing(items):
+        return None
+    with suppress(*_UNREADABLE):
+        vector = np.asarray(json.loads(items) if isinstance(items, str) else items, np.float64)
+        if vector.ndim == 1 and len(vector):
+            return vector
+    raise ValueError(f"{access.shown(cell)} is not a vector")
 
 
 def floats(matrix: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Turns a wanted column into the Arrow array that its use calls for.
 
-Each conversion first tries Arrow's own kernels on the whole column. Only when they refuse does
-Python look at the cells, and then at each distinct cell once.
+Each conversion first tries Arrow's own kernels on the whole column. Only when they refuse do
+the parsers of `features` look at the cells, and then at each distinct cell once.
 """
 
 from collections import Counter
@@ -13,13 +13,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..features import first_rules
+from ..features.access import is_list, is_number, is_text, shown
+from ..features.columns import RULES
+from ..features.lists import parse_tokens, parse_vector
+from ..features.spellings import AmbiguousError, composed, parse_number
+from ..features.times import parse_time, time_from_number
+from ..features.tokens import all_composed
 from . import arrays
 from .jsonable import as_text
-from .lists import canonical_text, parse_tokens, parse_vector
-from .model import AmbiguousError, shown
-from .numbers import parse_number
 from .profile import Column
-from .times import parse_time, time_from_number
 
 USES = ("number", "vector", "text", "tokens", "time", "key")
 TIMESTAMP = pa.timestamp("us", "UTC")
@@ -30,9 +33,10 @@ _USUAL_MISSING = ["", "NA", "N/A", "NULL", "null", "\\N"]
 class Converter:
     """Converts one column of one chunk, and collects by position what it cannot parse."""
 
-    def __init__(self, column: Column, format_: str) -> None:
+    def __init__(self, column: Column, format_: str, rules: int = RULES) -> None:
         self.column = column
         self.format = format_
+        self.rules = rules
         self.problems: dict[int, str] = {}
         self.ambiguous: dict[int, str] = {}
 
@@ -60,9 +64,9 @@ class Converter:
     def _number(self, array: pa.Array) -> pa.Array:
         if pa.types.is_integer(array.type) or array.type in (pa.float32(), pa.float64()):
             return array
-        if arrays.is_number(array.type) or array.type in (pa.bool_(), pa.null()):
+        if is_number(array.type) or array.type in (pa.bool_(), pa.null()):
             return array.cast(pa.float64(), safe=False)
-        if not arrays.is_text(array.type):
+        if not is_text(array.type):
             return self._refuse(array, "a number", pa.float64())
         decimal, point_is_usual = self.column.decimal, self.column.point_is_usual
         mark = decimal or ("." if point_is_usual else "")
@@ -83,14 +87,14 @@ class Converter:
         return pc.coalesce(plain.cast(pa.float64()), others)
 
     def _vector(self, array: pa.Array) -> pa.Array:
-        if arrays.is_list(array.type):
+        if is_list(array.type):
             item = array.type.value_type
             if pa.types.is_integer(item) or item in (pa.float32(), pa.float64()):
                 return array
             with suppress(pa.ArrowException):
                 return array.cast(_VECTOR)
             array = self._text(array)
-        if not arrays.is_text(array.type):
+        if not is_text(array.type):
             return self._refuse(array, "a list of numbers", _VECTOR)
         cells = _without_missing(array)
         if pc.all(pc.and_(pc.starts_with(cells, "["), pc.ends_with(cells, "]"))).as_py():
@@ -105,20 +109,15 @@ class Converter:
             cells = arrays.to_python(array)
             return pa.array([None if v is None else as_text(v) for v in cells], pa.string())
         try:
-            array = array.cast(pa.string())
+            return all_composed(array.cast(pa.string()))
         except pa.ArrowInvalid:
             return self._parse(array, bytes.decode, pa.string())
-        if pc.all(pc.string_is_ascii(array), min_count=0).as_py():
-            return array
-        return self._parse(array, canonical_text, pa.string())
 
     def _tokens(self, array: pa.Array) -> pa.Array:
         type_ = array.type
-        if pa.types.is_map(type_) and arrays.is_number(type_.item_type):
+        if pa.types.is_map(type_) and is_number(type_.item_type):
             return array
-        if arrays.is_list(type_) and (
-            pa.types.is_integer(type_.value_type) or arrays.is_text(type_.value_type)
-        ):
+        if is_list(type_) and (pa.types.is_integer(type_.value_type) or is_text(type_.value_type)):
             return array.cast(pa.list_(type_.value_type))
         cells = arrays.to_python(array)
         if pa.types.is_struct(type_):
@@ -126,10 +125,16 @@ class Converter:
         return self._token_cells(cells)
 
     def _token_cells(self, cells: list[Any]) -> pa.Array:
+        """Tokens always become text, so that 7 and "7" are one token in every chunk."""
+        parse = parse_tokens if self.rules > 1 else first_rules.file_tokens
         parsed: list[Any] = []
         for position, cell in enumerate(cells):
             try:
-                parsed.append(parse_tokens(cell))
+                tokens = parse(cell)
+                if isinstance(tokens, dict):
+                    parsed.append({canonical_text(token): w for token, w in tokens.items()})
+                else:
+                    parsed.append(tokens and list(map(canonical_text, tokens)))
             except ValueError as error:
                 parsed.append(None)
                 self.problems[position] = str(error)
@@ -142,9 +147,9 @@ class Converter:
         type_, style = array.type, self.column.time_style
         if pa.types.is_timestamp(type_) or pa.types.is_date(type_) or pa.types.is_null(type_):
             return array.cast(TIMESTAMP, safe=False)
-        if arrays.is_number(type_):
+        if is_number(type_):
             return self._time_from_numbers(array)
-        if not arrays.is_text(type_):
+        if not is_text(type_):
             return self._refuse(array, "a date or time", TIMESTAMP)
         cells = _without_missing(array)
         # A failing cast is slow on a whole column, so a few cells choose the cast to try.
@@ -201,6 +206,13 @@ class Converter:
             if cell is not None:
                 self.problems[position] = f"{shown(cell)} is not {expected}"
         return pa.nulls(len(array), type_)
+
+
+def canonical_text(value: Any) -> str:
+    """One spelling for values that are equal to a reader: 1 and 1.0, é and e + accent."""
+    if isinstance(value, str):
+        return composed(value)
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else as_text(value)
 
 
 def _without_missing(array: pa.Array, spellings: list[str] = _USUAL_MISSING) -> pa.Array:

@@ -9,8 +9,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from . import arrays, numbers, times
-from .lists import load_json, parse_vector
+from ..features import spellings, times
+from ..features.access import is_list, is_number, is_text
+from ..features.lists import load_json, parse_vector
+from . import arrays
 from .model import Record
 
 # Leading zeros, phone numbers, and more digits than a float holds: these name, not measure.
@@ -79,9 +81,9 @@ def _walk(path: tuple[str, ...], array: pa.Array, format_: str) -> Iterator[Colu
         yield Column(path, "other")
         for field, values in zip(type_, array.flatten(), strict=True):
             yield from _walk((*path, field.name), values, format_)
-    elif arrays.is_text(type_):
+    elif is_text(type_):
         yield _judge_text(Column(path), array.cast(type_), format_)
-    elif arrays.is_number(type_):
+    elif is_number(type_):
         yield _number_column(Column(path), array.cast(type_), format_)
     else:
         yield Column(path, _kind_of_type(type_, array, format_))
@@ -93,19 +95,19 @@ def _kind_of_type(type_: pa.DataType, array: pa.Array, format_: str) -> str | No
     if pa.types.is_timestamp(type_) or pa.types.is_date(type_):
         return "time"
     if pa.types.is_map(type_):
-        return "tokens" if arrays.is_number(type_.item_type) else "other"
-    if not arrays.is_list(type_):
+        return "tokens" if is_number(type_.item_type) else "other"
+    if not is_list(type_):
         return "other"
     if pa.types.is_integer(type_.value_type):
         lengths = pc.list_value_length(array.cast(type_)).drop_null()
         return "vector" if len(lengths.unique()) <= 1 else "tokens"
-    if arrays.is_text(type_.value_type):
+    if is_text(type_.value_type):
         if format_ != "jsonl":
             return "tokens"
         items = _judge_text(Column(()), array.flatten(), format_)
         same_length = len(array.value_lengths().unique()) == 1
         return "vector" if items.kind == "number" and same_length else "tokens"
-    return "vector" if arrays.is_number(type_.value_type) else "other"
+    return "vector" if is_number(type_.value_type) else "other"
 
 
 def _number_column(column: Column, values: pa.Array, format_: str) -> Column:
@@ -124,7 +126,7 @@ def _mostly(good: int, total: int) -> bool:
 def _judge_text(column: Column, array: pa.Array, format_: str) -> Column:
     typed = format_ in ("avro", "parquet")
     array = pc.utf8_trim_whitespace(array.drop_null())
-    array = array.filter(pc.invert(pc.is_in(pc.utf8_lower(array), pa.array(numbers.MISSING))))
+    array = array.filter(pc.invert(pc.is_in(pc.utf8_lower(array), pa.array(spellings.MISSING))))
     if not len(array):
         return replace(column, kind="text" if typed else None)
     may_be_number = not typed and not pc.any(pc.match_substring_regex(array, CODE)).as_py()
@@ -141,15 +143,15 @@ def _judge_text(column: Column, array: pa.Array, format_: str) -> Column:
 
     # Spread over the head, since a sorted file starts with a run of like values.
     cells: list[str] = array[:: -(-len(array) // _SAMPLE)].to_pylist()
-    found = [reading for cell in cells if len(cell) < 40 and (reading := numbers.readings(cell))]
+    found = [reading for cell in cells if len(cell) < 40 and (reading := spellings.readings(cell))]
     if _mostly(len(found), len(cells)):
-        mark = numbers.decimal_mark(found)
+        mark = spellings.decimal_mark(found)
         values = pa.array([r[mark or "."] for r in found if (mark or ".") in r], pa.float64())
         column = _number_column(replace(column, decimal=mark), values, format_)
         return column if may_be_number else replace(column, kind="text")
     if _mostly(sum(cell[0] in "[{" for cell in cells), len(cells)):
         return replace(column, kind=_kind_of_json_text(cells[:20]))
-    if all(cell.lower() in numbers.BOOLEANS for cell in cells):
+    if all(cell.lower() in spellings.BOOLEANS for cell in cells):
         return replace(column, kind="text" if typed else "other")
     if _mostly(sum(map(times.looks_like_time, cells[:30])), len(cells[:30])):
         return replace(column, kind="time", date_order=times.date_order(array.unique().to_pylist()))

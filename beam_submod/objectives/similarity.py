@@ -49,7 +49,9 @@ class Similar(Basic):
             if self.similarity == "cosine":
                 raise SubmodError("gamma is the width of rbf and means nothing for cosine")
         if self.reference is not None:
-            matrix = check_finite(as_matrix(self.reference, "reference")[0], "reference")
+            matrix = check_finite(
+                as_matrix(self.reference, "reference", Needs(self.name))[0], "reference"
+            )
             if not len(matrix):
                 raise SubmodError("reference has no rows")
             self._set("reference", matrix[np.arange(len(matrix))])

@@ -13,7 +13,7 @@ from ...features import access
 from ...features.columns import Columns, Needs
 from ...features.extract import extract
 from ...io import Chunk, Dataset, ReadOptions, open_dataset
-from ...io.lists import canonical_text
+from ...io.convert import canonical_text
 from ...io.paths import format_by_name
 from ..config import Config
 from ..prepare import Loaded, prepare_kept
@@ -105,7 +105,7 @@ def _names(side: Dataset, chunk: Chunk, column: str, dataset: Dataset) -> pa.Arr
     head = dataset.head()
     start = Chunk(head, dataset.files[0].path, np.arange(len(head)))
     wanted = access.plain(dataset.parse(start, column, "key")[0]).type
-    if access.is_string(wanted):
+    if access.is_text(wanted):
         texts = [None if cell is None else canonical_text(cell) for cell in cells.to_pylist()]
         return pa.array(texts, pa.string())
     try:

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta, timezone
 
 from dateutil import parser
 
-from .model import AmbiguousError, shown
-from .numbers import is_missing
+from .access import shown
+from .spellings import AmbiguousError, means_missing
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
@@ -71,7 +71,7 @@ def time_from_number(number: float, style: str) -> datetime:
 
 def parse_time(text: str, order: str | None, style: str = "epoch") -> datetime | None:
     """None for a missing value. A time with no zone is taken as UTC."""
-    if is_missing(text):
+    if means_missing(text):
         return None
     text = " ".join(text.split())
     if _NUMBER.fullmatch(text):
