@@ -193,6 +193,10 @@ class Basic(Objective):
         """Upper bounds on the rows' gains, if they cost far less than `_bind`."""
         return None
 
+    def _error(self, fit: Fit) -> float:
+        """The relative rounding error of its gains, by which bounds are widened."""
+        return 1e-9
+
     def _empty_value(self, table: Table) -> float:
         return 0.0
 
