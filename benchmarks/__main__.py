@@ -2,7 +2,9 @@
 
 import argparse
 import dataclasses
+import sys
 import time
+import traceback
 
 from . import machine, page, sections
 from .paths import BUILD, DOCS
@@ -26,21 +28,27 @@ def main() -> None:
             parser.error(f"there is no section {name!r}; choose from {', '.join(sections.NAMES)}")
 
     store = BUILD / ("quick" if options.quick else "results")
-    paths = {name: store / f"{name}.json" for name in sections.NAMES}
+    paths, failed = {name: store / f"{name}.json" for name in sections.NAMES}, []
     for name in [] if options.write_only else options.names or sections.NAMES:
         print(name, flush=True)
         start = time.perf_counter()
-        result = sections.run(name, Size(options.quick))
+        try:
+            result = sections.run(name, Size(options.quick))
+        except Exception:  # the other sections are still worth their time
+            traceback.print_exc()
+            paths[name].unlink(missing_ok=True)
+            failed.append(name)
+            continue
         dataclasses.replace(result, machine=machine.describe()).save(paths[name])
-        for target in result.targets:
-            verdict = "met" if target.met else "NOT met"
-            print(f"  {verdict}: {target.measure}: {target.measured} ({target.target})")
-        print(f"  took {time.perf_counter() - start:.0f} s", flush=True)
+        print(*map(page.markdown, result.tables), sep="\n\n")
+        print(f"{name} took {time.perf_counter() - start:.0f} s\n", flush=True)
 
     stored = {name: Result.load(path) if path.exists() else None for name, path in paths.items()}
     if not any(stored.values()):
-        parser.error(f"there are no results in {store}")
+        sys.exit(f"there are no results in {store}")
     print("wrote", page.write(stored, store if options.quick else DOCS, options.quick))
+    if failed:
+        sys.exit(f"these sections failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

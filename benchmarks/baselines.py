@@ -40,8 +40,8 @@ def greedy_on_sample(problem: Problem, k: int) -> np.ndarray:
 
 
 def literal_per_row(problem: Problem, k: int, seconds: float) -> tuple[float, int]:
-    """Seconds a row for Algorithm 2, with our plan's p, c and ε′; and the rows that it reached."""
-    plan = Sketch(problem.objective, k)._settings.plans(problem.non_negative)[0]
+    """Seconds a row for Algorithm 2 on an f ≥ 0, with our plan's p, c and ε′; and rows reached."""
+    plan = Sketch(problem.objective, k)._settings.plans(True)[0]
     reached = 0
 
     @functools.lru_cache(maxsize=4096)  # the pseudocode asks for f(S) far more often than S changes

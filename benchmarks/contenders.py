@@ -41,32 +41,22 @@ class Contenders:
         with tempfile.TemporaryDirectory() as empty:
             environment = {"NUMBA_CACHE_DIR": empty}
             cold, cached = (
-                fresh.call(
-                    "benchmarks.workers.ours:run",
-                    {**self._task, "runs": runs},
-                    environment=environment,
-                )
+                _call("ours", {**self._task, "runs": runs}, environment=environment)
                 for runs in (1, 6)
             )
         return replace(self._entry("ours", "Sketch", cached), cold=_first(cold))
 
-    def ours_with_own_reference(self) -> Entry:
-        arguments = {**self._task, "runs": 4, "own_reference": True}
-        found = fresh.call("benchmarks.workers.ours:run", arguments)
-        entry = self._entry("ours", "Sketch, its default reference", found)
-        return replace(entry, new_process=None)  # the state of numba's cache is not known here
-
     def apricot(self, method: str, setting: str, options: dict[str, Any], runs: int) -> Entry:
         arguments = {**self._task, "method": method, "options": options, "runs": runs}
         python = environments.python_of("apricot")
-        found = fresh.call("benchmarks.workers.apricot_select:run", arguments, python)
+        found = _call("apricot_select", arguments, python=python)
         entry = self._entry("apricot", f"apricot {method}, {setting}", found)
         return replace(entry, cold=entry.new_process, compiling=found["compile_seconds"])
 
     def submodlib(self, optimizer: str) -> Entry:
         arguments = {**self._task, "optimizer": optimizer, "runs": 6}
         python = environments.python_of("submodlib")
-        found = fresh.call("benchmarks.workers.submodlib_py:run", arguments, python)
+        found = _call("submodlib_py", arguments, python=python)
         entry = self._entry("submodlib", f"submodlib {optimizer}", found)
         return replace(entry, cold=entry.new_process, setup=found["setup_seconds"])
 
@@ -77,7 +67,7 @@ class Contenders:
             ("greedy on a sample", lambda: baselines.greedy_on_sample(problem, k)),
             ("uniform sample", lambda: baselines.uniform(problem, k)),
         ):
-            seconds, picks = timing.median(work)
+            seconds, picks = timing.median(work, budget=0.5)
             entries.append(Entry("baseline", label, self._value(picks), seconds))
         return entries
 
@@ -94,6 +84,11 @@ class Contenders:
 
     def _value(self, picks: Any) -> float:
         return scorer.score(self._problem.formula, picks, self._k) / self._best
+
+
+def _call(worker: str, arguments: dict[str, Any], **how: Any) -> dict[str, Any]:
+    done = fresh.call(f"benchmarks.workers.{worker}:run", arguments, **how).checked()
+    return {**done.answer, "peak_bytes": done.peak_bytes}
 
 
 def _first(found: dict[str, Any]) -> float:

@@ -2,6 +2,7 @@
 
 import faiss
 import numpy as np
+from scipy import sparse
 
 _CHOICES = 8
 
@@ -27,3 +28,21 @@ def nearest_rows(points: np.ndarray, means: np.ndarray) -> np.ndarray:
                 picks[free] = None
         means, choices = means[left], choices * _CHOICES
     return np.array(list(picks))
+
+
+def nearest_sparse_rows(
+    rows: sparse.csr_array, points: np.ndarray, means: np.ndarray
+) -> np.ndarray:
+    """For clusters of `points`, the dense form of `rows`: the row nearest each one's sparse mean.
+
+    The nearest row in the dense form would cover the sparse rows no better than a uniform sample.
+    """
+    clusters = faiss.knn(points, means, 1)[1][:, 0]
+    shape = len(means), len(points)
+    members = sparse.csr_array((np.ones(len(points)), (clusters, np.arange(len(points)))), shape)
+    products, picks = (members @ rows) @ rows.T, []
+    for cluster in range(len(means)):
+        nearness = products[[cluster]].toarray()[0]
+        nearness[picks] = -1
+        picks.append(int(nearness.argmax()))
+    return np.array(picks)

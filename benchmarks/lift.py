@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from . import cache, data, greedy, scorer
 
@@ -18,7 +19,7 @@ ROWS = 30_000
 LATENT_WIDTH = 128
 UNIFORM_DRAWS = 5
 KEPT_ROWS = 300
-FEATURE_WEIGHT = 2e-5  # the two terms of the sum then gain about as much over a uniform sample
+FEATURE_WEIGHT = 4e-6  # both terms of the sum then matter to greedy's lead over a uniform sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,10 @@ class Case:
             from . import kmeans  # faiss is needed only while the cache is empty
 
             points = np.ascontiguousarray(self.dense, np.float32)
-            return kmeans.nearest_rows(points, kmeans.centres(points, k, self.cosine))
+            centres = kmeans.centres(points, k, self.cosine)
+            if sparse.issparse(self.rows):
+                return kmeans.nearest_sparse_rows(self.rows, points, centres)
+            return kmeans.nearest_rows(points, centres)
 
         return cache.array(self._named(f"faiss-{k}"), build)
 
@@ -99,7 +103,8 @@ def summed(count: int = ROWS) -> Case:
     """The images, for cosine facility location + `FEATURE_WEIGHT` × feature-based (square root)."""
     images = case("images", count)
     parts = (1.0, images.formula), (FEATURE_WEIGHT, scorer.FeatureBased(images.rows))
-    return replace(images, name="sum", formula=scorer.WeightedSum(parts), most=count // 30)
+    name = f"sum {FEATURE_WEIGHT:g}"
+    return replace(images, name=name, formula=scorer.WeightedSum(parts), most=count // 30)
 
 
 def kept_rows(count: int = ROWS) -> np.ndarray:

@@ -5,7 +5,9 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-_PACKAGES = ("beam-submod", "numpy", "scipy", "numba", "pyarrow", "apache-beam")
+import beam_submod
+
+_PACKAGES = ("numpy", "scipy", "numba", "pyarrow", "apache-beam", "faiss-cpu")
 
 
 def describe() -> str:
@@ -13,7 +15,8 @@ def describe() -> str:
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES)
     return (
         f"{_processor()}, {len(os.sched_getaffinity(0))} cores, {memory:.0f} GiB, "
-        f"{platform.system()} {platform.machine()}; Python {platform.python_version()}, {versions}"
+        f"{platform.system()} {platform.machine()}; Python {platform.python_version()}, "
+        f"beam-submod {beam_submod.__version__}, {versions}"
     )
 
 

@@ -14,10 +14,11 @@ alone with `python -m benchmarks NAME`. It needs Linux and
 `sudo apt-get install dataset-fashion-mnist wordnet-base`.
 
 Every value comes from one scorer, `benchmarks/scorer.py`, that shares no code with the package.
-*Greedy* is in-memory greedy over all rows. `Sketch` runs with its default settings unless a section
-says otherwise, and its time is that of `update` and `finish`. A warm time is the median of up to
-five runs, fewer for slow ones. Peak memory is that of a new process, with the interpreter and the
-data in it."""
+Settings are the defaults unless a section says otherwise, and pipelines run on Beam's embedded
+`FnApiRunner`. The time of a command is that of one run of the whole process, with its kernels
+compiled beforehand. A *warm* time is the median of up to five calls in one process, fewer for slow
+ones. Peak memory is the sum over a job's processes, with the interpreter and the data in it.
+[The glossary](glossary.md) has the terms."""
 
 
 def write(results: dict[str, Result | None], folder: Path, quick: bool) -> Path:
@@ -27,8 +28,7 @@ def write(results: dict[str, Result | None], folder: Path, quick: bool) -> Path:
     blocks = ["# Benchmarks"]
     if quick:
         blocks.append("**A quick run on a few rows: these figures mean nothing.**")
-    blocks += [_INTRODUCTION, _wrapped(f"Measured on {machine}."), "## Targets"]
-    blocks.append(_table(_targets(list(done.values()))))
+    blocks += [_INTRODUCTION, _wrapped(f"Measured on {machine}.")]
     if missing := [f"`{name}`" for name in results if name not in done]:
         blocks.append(_wrapped(f"Not measured: {', '.join(missing)}."))
     for name, result in done.items():
@@ -37,26 +37,17 @@ def write(results: dict[str, Result | None], folder: Path, quick: bool) -> Path:
             blocks.append(_wrapped(f"Measured on {result.machine}."))
         if result.points:
             blocks.append(f"![Value against time]({_PLOT})")
-        blocks += [*map(_table, result.tables), f"Command: `python -m benchmarks {name}`"]
+        blocks += [*map(markdown, result.tables), f"Command: `python -m benchmarks {name}`"]
     blocks += ["## Data", data.CREDIT]
     folder.mkdir(parents=True, exist_ok=True)
     if points := [point for result in done.values() for point in result.points]:
         plot.draw(points, folder / _PLOT)
     path = folder / "benchmarks.md"
-    path.write_text("\n\n".join(blocks) + "\n", "utf-8")
+    path.write_text("\n\n".join(filter(None, blocks)) + "\n", "utf-8")
     return path
 
 
-def _targets(results: list[Result]) -> Table:
-    rows = [
-        [target.measure, target.target, target.measured, "met" if target.met else "**NOT met**"]
-        for result in results
-        for target in result.targets
-    ]
-    return Table(["measure", "target", "measured", "verdict"], rows)
-
-
-def _table(table: Table) -> str:
+def markdown(table: Table) -> str:
     rows = [table.header, ["---"] * len(table.header), *table.rows]
     lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return f"{_wrapped(table.caption)}\n\n{lines}" if table.caption else lines

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from beam_submod import Sketch, objectives
+from beam_submod import Sketch, Summary, objectives
 
 from . import data, scorer
 
@@ -25,25 +25,29 @@ class Problem:
     rows: Any
     sort_key: np.ndarray
     scores: np.ndarray | None = None
-    non_negative: bool = True
 
     def __len__(self) -> int:
         return self.rows.shape[0]
 
-    def order(self, name: str) -> np.ndarray:
-        if name == "shuffled":
-            return data.sample(len(self), len(self), seed=3)
-        return (
-            np.argsort(self.sort_key, kind="stable") if name == "sorted" else np.arange(len(self))
-        )
+    def arranged(self, order: str) -> "Arranged":
+        """The rows in "shuffled" or "sorted" order."""
+        if order == "shuffled":
+            ids = data.sample(len(self), len(self), seed=3)
+        else:
+            ids = np.argsort(self.sort_key, kind="stable")
+        scores = None if self.scores is None else self.scores[ids]
+        return Arranged(self.objective, self.rows[ids], ids, scores)
 
-    def sketch(self, k: int, order: np.ndarray | None = None, **settings: Any) -> Sketch:
-        """A sketch that has seen every row. Its ids are positions in file order."""
-        sketch = Sketch(self.objective, k, **settings)
-        if order is None:
-            return sketch.update(self.rows, scores=self.scores)
-        scores = None if self.scores is None else self.scores[order]
-        return sketch.update(self.rows[order], ids=order, scores=scores)
+
+@dataclass(frozen=True)
+class Arranged:
+    objective: objectives.Objective
+    rows: Any
+    ids: np.ndarray  # positions in file order
+    scores: np.ndarray | None
+
+    def summary(self, k: int) -> Summary:
+        return Sketch(self.objective, k).update(self.rows, self.ids, self.scores).finish()
 
 
 def feature_based(limit: Limit) -> Problem:
@@ -85,7 +89,7 @@ def graph_cut(limit: Limit) -> Problem:
     reference, gamma = _reference(points), 1 / points.shape[1]
     objective = objectives.GraphCut(reference=reference, gamma=gamma, scale="none", penalty=1.0)
     formula = scorer.GraphCut(points, reference, gamma, penalty=1.0)
-    return Problem("flights", objective, formula, points, points[:, 0], non_negative=False)
+    return Problem("flights", objective, formula, points, points[:, 0])
 
 
 def relevance_diversity(limit: Limit) -> Problem:
@@ -94,7 +98,7 @@ def relevance_diversity(limit: Limit) -> Problem:
     scores /= scores.max()
     objective = objectives.RelevanceDiversity(penalty=_PENALTY)
     formula = scorer.RelevanceDiversity(counts, scores, _PENALTY)
-    return Problem("glosses", objective, formula, counts, scores, scores, non_negative=False)
+    return Problem("glosses", objective, formula, counts, scores, scores)
 
 
 def directed_cut(limit: Limit) -> Problem:
@@ -103,27 +107,14 @@ def directed_cut(limit: Limit) -> Problem:
     return Problem("pointers", objectives.DirectedCut(), formula, edges, edges.sum(axis=1))
 
 
-def weighted_sum(limit: Limit) -> Problem:
-    first, second = facility_location(limit), feature_based(limit)
-    weights = 0.7, 0.0003  # the parts then have values of the same order
-    rows, split = np.hstack([first.rows, second.rows]), first.rows.shape[1]
-    left = first.objective.on(features=list(range(split)))
-    right = second.objective.on(features=list(range(split, rows.shape[1])))
-    objective = weights[0] * left + weights[1] * right
-    formula = scorer.WeightedSum(((weights[0], first.formula), (weights[1], second.formula)))
-    return Problem("components + images", objective, formula, rows, first.sort_key)
-
-
 PROBLEMS: dict[str, Callable[[Limit], Problem]] = {
     "feature-based": feature_based,
     "coverage": coverage,
     "probabilistic coverage": probabilistic_coverage,
-    "facility-location": facility_location,
     "log-det": log_det,
     "graph-cut": graph_cut,
     "relevance-diversity": relevance_diversity,
     "directed-cut": directed_cut,
-    "facility-location + feature-based": weighted_sum,
 }
 
 

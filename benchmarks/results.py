@@ -21,24 +21,12 @@ class Size:
     def ks(self) -> tuple[int, ...]:
         return (10, 50) if self.quick else (10, 50, 500)
 
-    @property
-    def literal_seconds(self) -> float:
-        return 0.5 if self.quick else 5.0
-
 
 @dataclass(frozen=True)
 class Table:
     header: list[str]
     rows: list[list[str]]
     caption: str = ""
-
-
-@dataclass(frozen=True)
-class Target:
-    measure: str
-    target: str
-    measured: str
-    met: bool
 
 
 @dataclass(frozen=True)
@@ -57,7 +45,6 @@ class Result:
     title: str
     method: str
     tables: list[Table]
-    targets: list[Target] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
     machine: str = ""  # filled in by the runner, since sections may be run apart
 
@@ -68,21 +55,9 @@ class Result:
     @staticmethod
     def load(path: Path) -> "Result":
         saved = json.loads(path.read_text())
-        for name, kind in (("tables", Table), ("targets", Target), ("points", Point)):
+        for name, kind in (("tables", Table), ("points", Point)):
             saved[name] = [kind(**item) for item in saved[name]]
         return Result(**saved)
-
-
-def at_least(measure: str, measured: float, bound: float, unit: str = "") -> Target:
-    return Target(
-        measure, f"≥ {bound:g}{unit}", _beside(measured, bound) + unit, bool(measured >= bound)
-    )
-
-
-def at_most(measure: str, measured: float, bound: float, unit: str = "") -> Target:
-    return Target(
-        measure, f"≤ {bound:g}{unit}", _beside(measured, bound) + unit, bool(measured <= bound)
-    )
 
 
 def figure(value: float) -> str:
@@ -98,8 +73,3 @@ def share(value: float | None) -> str:
 
 def megabytes(count: float) -> str:
     return figure(count / 1e6)
-
-
-def _beside(measured: float, bound: float) -> str:
-    """With more digits near the bound, so that rounding never makes a miss look like a hit."""
-    return f"{measured:#.5g}" if abs(measured / bound - 1) < 0.02 else figure(measured)

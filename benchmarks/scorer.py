@@ -20,10 +20,15 @@ class Formula(Protocol):
 
 def score(formula: Formula, picks: Sequence[int] | np.ndarray, k: int) -> float:
     """The value of an answer, which must be feasible."""
+    rows = feasible(picks, k)
+    return formula.value(rows) if len(rows) else 0.0
+
+
+def feasible(picks: Sequence[int] | np.ndarray, k: int) -> np.ndarray:
     rows = np.asarray(picks, np.int64)
     if len(rows) > k or len(np.unique(rows)) < len(rows) or (rows < 0).any():
-        raise ValueError(f"an answer must be at most {k} distinct rows, not {rows.tolist()}")
-    return formula.value(rows) if len(rows) else 0.0
+        raise ValueError(f"an answer must be at most {k} distinct rows, not {rows}")
+    return rows
 
 
 def rbf(left: np.ndarray, right: np.ndarray, gamma: float) -> np.ndarray:
@@ -94,7 +99,7 @@ def similarities(left: Any, right: Any, gamma: float | None) -> np.ndarray:
 
 def mean_nearest(rows: Any, chosen: Any, gamma: float | None = None) -> float:
     """The mean similarity of `rows` to the nearest of `chosen`, in their own precision."""
-    step, total = max(1, _CELLS // chosen.shape[0]), 0.0
+    step, total = max(256, _CELLS // chosen.shape[0]), 0.0
     for start in range(0, rows.shape[0], step):
         nearest = similarities(rows[start : start + step], chosen, gamma).max(axis=1)
         total += nearest.clip(0).sum(dtype=np.float64)

@@ -9,35 +9,44 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from . import data
-from .paths import ROOT
+from . import cache, data
 
 COLUMNS = [f"x{i}" for i in range(16)]
 DESCRIPTION = (
     "Rows are the magnitudes of the first 16 components, drawn with replacement, each cell changed "
     "by up to 5%."
 )
+WARM_ROWS = 100_000  # enough to reach every kernel of a long run
+KEY_COUNTS = (40, 400)
 _GROUP_ROWS = 100_000
 
 
-def blocks(rows: int) -> Iterator[np.ndarray]:
+def _tables(rows: int) -> Iterator[pa.Table]:
     source, rng = np.abs(data.components()[:, : len(COLUMNS)]), np.random.default_rng(0)
     for start in range(0, rows, _GROUP_ROWS):
         drawn = source[rng.integers(len(source), size=min(_GROUP_ROWS, rows - start))]
-        yield np.round(drawn * rng.uniform(0.95, 1.05, drawn.shape), 5)
+        block = np.round(drawn * rng.uniform(0.95, 1.05, drawn.shape), 5)
+        yield pa.table(list(block.T), names=COLUMNS)
 
 
 def file(extension: str, rows: int) -> str:
-    path = ROOT / "build" / "bench" / f"rows-{rows}.{extension}"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _write(path.with_suffix(".partial"), extension, rows)
-        path.with_suffix(".partial").rename(path)
-    return str(path)
+    return str(cache.file(f"rows-{rows}.{extension}", lambda path: _write(path, extension, rows)))
+
+
+def keyed_file(rows: int) -> str:
+    """Parquet, with a column `ofN` that holds one of N keys, for each of `KEY_COUNTS`."""
+
+    def write(path: Path) -> None:
+        table, rng = pa.concat_tables(_tables(rows)), np.random.default_rng(1)
+        for count in KEY_COUNTS:
+            table = table.append_column(f"of{count}", pa.array(rng.integers(count, size=rows)))
+        pyarrow.parquet.write_table(table, path, row_group_size=_GROUP_ROWS)
+
+    return str(cache.file(f"keyed-{rows}.parquet", write))
 
 
 def _write(path: Path, extension: str, rows: int) -> None:
-    tables = (pa.table(list(block.T), names=COLUMNS) for block in blocks(rows))
+    tables = _tables(rows)
     if extension == "avro":
         fields = [{"name": name, "type": "double"} for name in COLUMNS]
         with path.open("wb") as out:

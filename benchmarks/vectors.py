@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from . import cache, data
+from . import cache, data, scorer
 
 GROUP_ROWS = 50_000
 COLUMN = "embedding"
@@ -46,6 +46,26 @@ def read(path: str) -> np.ndarray:
             out[start : start + len(chunk)] = chunk.flatten().to_numpy().reshape(-1, width)
             start += len(chunk)
     return out
+
+
+class Judge:
+    """Scores picks of a file by their cover: the mean cosine of a row to its nearest pick."""
+
+    def __init__(self, path: str) -> None:
+        self._name, self._points = Path(path).stem, read(path)
+        self._points /= np.sqrt(np.einsum("ij,ij->i", self._points, self._points))[:, None]
+
+    def cover(self, picks: np.ndarray, k: int, among: int) -> float:
+        """Over `among` uniform rows, which are the same in every call."""
+        points = self._points
+        rows = points if among >= len(points) else points[data.sample(len(points), among, seed=5)]
+        return scorer.mean_nearest(rows, points[scorer.feasible(picks, k)])
+
+    def uniform(self, k: int, among: int) -> float:
+        def build() -> np.ndarray:
+            return np.array(self.cover(data.sample(len(self._points), k, seed=6), k, among))
+
+        return float(cache.array(f"{self._name}-uniform-{k}-{among}", build))
 
 
 def _blocks(rows: int, width: int) -> Iterator[np.ndarray]:

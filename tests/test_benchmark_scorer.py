@@ -29,6 +29,16 @@ def cosine(a, b):
     return a @ b / (math.hypot(*a) * math.hypot(*b) or 1)
 
 
+RBF, COSINES, SPARSE_COSINES = (
+    np.array([[measure(a, b) for a in rows] for b in rows])
+    for measure, rows in ((sim, POINTS), (cosine, POINTS), (cosine, CELLS))
+)
+
+
+def cover(sims, S):
+    return sims[list(S)].max(axis=0, initial=0).mean()
+
+
 def feature_based(S):
     return sum(math.sqrt(sum(column[e] for e in S)) for column in CELLS.T)
 
@@ -42,15 +52,15 @@ def facility_location(S):
 
 
 def cover_by_rbf(S):
-    return sum(max((sim(r, POINTS[e]) for e in S), default=0) for r in POINTS) / N
+    return cover(RBF, S)
 
 
 def cover_by_cosine(S):
-    return sum(max([0, *(cosine(r, POINTS[e]) for e in S)]) for r in POINTS) / N
+    return cover(COSINES, S)
 
 
 def sparse_cover(S):
-    return sum(max([0, *(cosine(r, CELLS[e]) for e in S)]) for r in CELLS) / N
+    return cover(SPARSE_COSINES, S)
 
 
 def log_det(S):

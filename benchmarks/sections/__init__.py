@@ -5,18 +5,15 @@ import importlib
 from ..results import Result, Size
 
 NAMES = (
+    "lift",
+    "embeddings",
+    "large_k",
+    "certificates",
     "quality",
-    "all_rows",
-    "peers",
-    "non_monotone",
-    "sparse_text",
-    "scaling",
     "pipeline",
-    "shards",
-    "state",
+    "keys",
+    "peers",
     "settings",
-    "algorithms",
-    "hot_loop",
 )
 
 

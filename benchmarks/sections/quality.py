@@ -1,47 +1,48 @@
-"""Value against in-memory greedy, for every objective, k and order of arrival."""
+"""The other objectives: value against in-memory greedy, and time."""
 
 import math
-import statistics
+from functools import partial
 
-from .. import baselines
+from .. import baselines, timing
 from ..problems import PROBLEMS, REFERENCE_ROWS
-from ..results import Result, Size, Table, at_least, share
+from ..results import Result, Size, Table, figure, share
 from ..scorer import score
 
-_ORDERS = ("file", "shuffled", "sorted")
+_ORDERS = ("shuffled", "sorted")
+_IN_CERTIFICATES = ("feature-based", "coverage", "probabilistic coverage")
 _METHOD = f"""
-Each figure is a value divided by greedy's. Both sides get the same function: the kernel width and
-{REFERENCE_ROWS} reference rows are given explicitly. *Sorted* is ascending by row total, by score,
-or by the first column for the objectives on points. *Certified* is the summary's
-`value / upper_bound`, the least of the three orders. The last two columns are baselines: k uniform
-rows, and greedy on {baselines.SAMPLE_ROWS:,} uniform rows.
+`Sketch` on all rows in one update. The columns from *shuffled* to *greedy on a sample* are values
+divided by that of in-memory greedy over all rows, which has no guarantee for the last three
+objectives. Both get the same function: the kernel width and graph-cut's {REFERENCE_ROWS} reference
+rows are given. *Sorted* is ascending by row total, by score, or by the first column for the
+objectives on points. The baselines are k uniform rows, and greedy on {baselines.SAMPLE_ROWS:,}
+uniform rows. *Certified* is the lesser `value / upper_bound` of the two orders, for the objectives
+that [Certificates](#certificates) leaves out. The time is warm, for the shuffled rows.
 """
 
 
 def run(size: Size) -> Result:
-    rows, ratios = [], []
+    rows = []
     for name, build in PROBLEMS.items():
         problem = build(size.limit)
         # Greedy's answer for a smaller k is a prefix of its answer for a larger one.
         greedy = baselines.greedy_picks(problem.formula, max(size.ks))
         sampled = baselines.greedy_on_sample(problem, max(size.ks))
+        shuffled, ordered = (problem.arranged(order) for order in _ORDERS)
         for k in size.ks:
-            best = score(problem.formula, greedy[:k], k)
-            summaries = [problem.sketch(k, problem.order(order)).finish() for order in _ORDERS]
+            summaries = [ordered.summary(k)]  # this run also compiles the kernels
+            seconds, summary = timing.median(partial(shuffled.summary, k), budget=0.5)
+            summaries.insert(0, summary)
             values = [score(problem.formula, summary.ids, k) for summary in summaries]
             for summary, value in zip(summaries, values, strict=True):
                 if not math.isclose(summary.value, value, rel_tol=1e-5):
                     raise RuntimeError(f"{name}: Sketch says {summary.value}, the scorer {value}")
-            ratios += [value / best for value in values]
+            for picks in (baselines.uniform(problem, k), sampled[:k]):
+                values.append(score(problem.formula, picks, k))
+            best = score(problem.formula, greedy[:k], k)
             certified = min(summary.value / summary.upper_bound for summary in summaries)
-            others = [
-                score(problem.formula, p, k) for p in (baselines.uniform(problem, k), sampled[:k])
-            ]
-            shares = [*ratios[-len(_ORDERS) :], certified, *(value / best for value in others)]
-            rows.append([name, problem.source, str(k), *map(share, shares)])
-    header = ["objective", "data", "k", *_ORDERS, "certified", "uniform", "greedy on a sample"]
-    targets = [
-        at_least(f"value ÷ greedy, the least of {len(ratios)} runs", min(ratios), 0.99),
-        at_least("value ÷ greedy, geometric mean", statistics.geometric_mean(ratios), 1.0),
-    ]
-    return Result("Quality", _METHOD, [Table(header, rows)], targets)
+            cells = [share(value / best) for value in values]
+            cells += ["" if name in _IN_CERTIFICATES else share(certified), figure(seconds)]
+            rows.append([name, problem.source, str(k), *cells])
+    header = ["objective", "data", "k", *_ORDERS, "uniform", "greedy on a sample", "certified"]
+    return Result("The other objectives", _METHOD, [Table([*header, "seconds"], rows)])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 
-def run(inputs: str, k: int, runs: int, own_reference: bool = False) -> dict[str, Any]:
+def run(inputs: str, k: int, runs: int) -> dict[str, Any]:
     """Facility location if the inputs hold reference rows, else feature-based."""
     given = dict(np.load(inputs))
     start = time.perf_counter()
@@ -16,7 +16,7 @@ def run(inputs: str, k: int, runs: int, own_reference: bool = False) -> dict[str
     objective: objectives.Objective = objectives.FeatureBased()
     if "reference" in given:
         objective = objectives.FacilityLocation(
-            reference=None if own_reference else given["reference"],
+            reference=given["reference"],
             gamma=float(given["gamma"]),
             scale="none",
         )
