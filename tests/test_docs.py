@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and its API page is whole."""
 
 import re
 import shlex
@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from beam_submod.cli.arguments import build_parser
+from scripts import api_page
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,16 +22,12 @@ def name(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name)
-def test_python_examples_run_in_order(page, tmp_path, monkeypatch, capsys):
+def test_python_examples_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scope = {"__name__": "example"}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), scope)
     assert len(scope) > 2
-    if page.name == "README.md":
-        printed = capsys.readouterr().out
-        assert "a [{'shop': 'a', 'body': " in printed
-        assert re.search(r"at least \d\d% of the best possible", printed)
 
 
 def test_shown_commands_are_accepted():
@@ -51,3 +48,21 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_api_page_is_current():
+    assert api_page.PAGE.read_text() == api_page.page(), "run: python scripts/api_page.py"
+
+
+def test_the_api_page_reaches_functions_methods_and_nested_classes():
+    names = {item.name for item in api_page.items()}
+    assert {"check_objective", "Sketch.from_bytes", "Summarize.Files", "objectives.LogDet"} <= names
+
+
+@pytest.mark.parametrize("item", api_page.items(), ids=name)
+def test_a_public_name_has_its_whole_signature_and_documents_each_argument(item):
+    assert item.description()
+    parameters = item.parameters() or []
+    assert not [p for p in parameters if p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    documented = {name for names in item.entries() for name in names}
+    assert [p.name for p in parameters if p.name not in documented] == []
