@@ -8,7 +8,6 @@ NAMES = (
     "lift",
     "embeddings",
     "large_k",
-    "certificates",
     "quality",
     "pipeline",
     "keys",

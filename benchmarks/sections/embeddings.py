@@ -24,7 +24,9 @@ def run(size: Size) -> Result:
     rows, ks = (20_000, (10, 100, 500)) if size.quick else (1_000_000, (100, 1000, 10_000))
     path, tenth = vectors.file(rows, _WIDTH), vectors.file(rows // 10, _WIDTH)
     judge, judges = vectors.Judge(path), rows // 10  # this read also puts the file in memory
-    _ours(tenth, ks[0], 180)  # compiles the kernels
+    # These runs compile the kernels, of which a small k and a large share of the rows need others.
+    _ours(tenth, ks[0], 120)
+    _ours(vectors.file(rows // 50, _WIDTH), rows // 500, 120)
     lines, training = [], ""
     for k in ks:
         cut = k == ks[-1]
