@@ -12,6 +12,7 @@ from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features.columns import RULES
 from .base import Fit, Objective, Sample, Table
+from .graph_cut import GraphCut
 from .kernels import Both, Boxed, Sampled, Scaled, all_finite, gains_in_turn, gains_over
 from .state import State
 
@@ -54,13 +55,30 @@ class Function:
         rules: int = RULES,
     ) -> "Function":
         fits, closed = [], closed and kept is None
-        for term, kind, (matrix, _) in zip(
+        for term, kind, (matrix, scores) in zip(
             objective._terms, kinds, _inputs(objective, sample), strict=True
         ):
             part = term.objective
-            wanted = matrix[: part._sample_size(kind, k)]
-            fits.append(part._fit(Sample(wanted, kind, population, closed, k, rules)))
+            size = part._sample_size(kind, k)
+            given = kind, population, closed, k, rules, scores[:size], len(kept or ())
+            fits.append(part._fit(Sample(matrix[:size], *given)))
         return Function(objective, fits, kept)
+
+    @cached_property
+    def population(self) -> int:
+        """The rows of data that a graph cut sums over, if later rows add to them; else 0."""
+        fits = [fit for fit in self.fits if fit.get("grows")]
+        return round(fits[0]["stands_for"] * len(fits[0]["reference"])) if fits else 0
+
+    def grown(self, population: int) -> "Function":
+        """f for data of that many rows."""
+        if not 0 < self.population < population:
+            return self
+        fits = [
+            {**fit, "stands_for": population / len(fit["reference"])} if fit.get("grows") else fit
+            for fit in self.fits
+        ]
+        return Function(self.objective, fits, self.kept)
 
     def single_bounds(self, rows: Rows) -> np.ndarray | None:
         """Upper bounds on the rows' gains, if every term has them cheaply."""
@@ -76,22 +94,23 @@ class Function:
     def bind(self, rows: Rows, capacity: int, precise: bool = False) -> "Ground":
         precise = precise or len(rows) <= _SMALL
         make, tables = self._makers(rows, capacity, 1.0, precise)
-        return Ground(self, rows, make(), tables, precise)
+        states = make()
+        return Ground(self, rows, self._summed(states), tables, precise, states)
 
     def bind_extension(self, rows: Rows, capacity: int, share: float, seed: int) -> "Ground":
         """A ground whose gains are ∂F, and whose `add` sets a row's coordinate to `share`."""
         make, tables = self._makers(rows, capacity, share if self.multilinear else 1.0, False)
         if self.multilinear:
-            return Ground(self, rows, make(), tables, False)
+            return Ground(self, rows, self._summed(make()), tables, False)
         tags = tables[0].tags
         holds = np.stack([draws(tags, seed, 2 + i) < share * 2.0**64 for i in range(_SUBSETS)], 1)
         holds[len(rows) :] = True
-        state = Sampled(tuple(make() for _ in range(_SUBSETS)), holds)
+        state = Sampled(tuple(self._summed(make()) for _ in range(_SUBSETS)), holds)
         return Ground(self, rows, state, tables, False)
 
     def _makers(
         self, rows: Rows, capacity: int, share: float, precise: bool
-    ) -> tuple[Callable[[], State], list[Table]]:
+    ) -> tuple[Callable[[], list[State]], list[Table]]:
         shares = np.full(len(rows), share)
         if self.kept is not None:
             rows = Rows.join([rows.bare(), self.kept])
@@ -105,15 +124,14 @@ class Function:
             term.objective._bind(fit, table)
             for term, fit, table in zip(self.terms, self.fits, tables, strict=True)
         ]
+        return lambda: [maker() for maker in makers], tables
 
-        def make() -> State:
-            states: list[State] = []
-            for term, maker in zip(self.terms, makers, strict=True):
-                state = Boxed(maker()) if term.objective._compiled > self.compiled else maker()
-                states.append(state if term.weight == 1 else Scaled(term.weight, state))
-            return reduce(Both, states)
-
-        return make, tables
+    def _summed(self, states: list[State]) -> State:
+        parts: list[State] = []
+        for term, state in zip(self.terms, states, strict=True):
+            state = Boxed(state) if term.objective._compiled > self.compiled else state
+            parts.append(state if term.weight == 1 else Scaled(term.weight, state))
+        return reduce(Both, parts)
 
 
 def _inputs(objective: Objective, rows: Rows) -> list[tuple[Any, np.ndarray]]:
@@ -131,11 +149,18 @@ class Ground:
     """f over one table of rows, which algorithms know by their positions in it."""
 
     def __init__(
-        self, function: Function, rows: Rows, state: State, tables: list[Table], precise: bool
+        self,
+        function: Function,
+        rows: Rows,
+        state: State,
+        tables: list[Table],
+        precise: bool,
+        states: Sequence[Any] = (),
     ) -> None:
         self.function, self.rows, self.precise = function, rows, precise
         self.everything = np.arange(len(rows))
-        self._state, self._tables = state, tables
+        self.tables, self.states = tables, states  # of each term
+        self._state = state
         self._kept = np.arange(len(rows), len(tables[0].tags))
 
     def __len__(self) -> int:
@@ -164,18 +189,28 @@ class Ground:
 
     @cached_property
     def empty_value(self) -> float:
-        pairs = zip(self.function.terms, self._tables, strict=True)
+        pairs = zip(self.function.terms, self.tables, strict=True)
         value = sum(term.weight * term.objective._empty_value(table) for term, table in pairs)
         if len(self._kept):
             loop = gains_in_turn.compiled if self.function.compiled else gains_in_turn
             value += float(self._finite(loop(self._state, NO_ROWS, self._kept)).sum())
         return value
 
+    def growth(self) -> np.ndarray:
+        """At least what one more row of data adds to each row's gain: see `Function.grown`."""
+        total = np.zeros(len(self))
+        for term, fit, state in zip(
+            self.function.terms, self.function.fits, self.states, strict=True
+        ):
+            if isinstance(term.objective, GraphCut) and fit.get("grows"):
+                total += term.weight * term.objective._growth(fit, state)[: len(self)]
+        return total
+
     def cost(self, size: int) -> float:
         """Roughly the arithmetic operations of one gain over a set of this size."""
         size, total = size + len(self._kept), 10.0
         for term, fit, table in zip(
-            self.function.terms, self.function.fits, self._tables, strict=True
+            self.function.terms, self.function.fits, self.tables, strict=True
         ):
             total += term.objective._cost(fit, table, size)
         return total

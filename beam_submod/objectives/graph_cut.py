@@ -7,7 +7,7 @@ import numpy as np
 
 from ..validate import number
 from .base import Fit, Sample, Table
-from .pairwise import pairwise
+from .pairwise import Pairwise, pairwise
 from .similarity import Referenced, place, space_of, to_itself, to_reference
 from .state import State
 
@@ -46,7 +46,12 @@ class GraphCut(Referenced):
         rows = len(fit["reference"])
         fit["stands_for"] = sample.population / rows if sampled and rows else 1.0
         fit["whole"] = sampled and sample.closed and rows == sample.population
+        fit["grows"] = sampled and rows > 0 and not fit["whole"] and sample.rules > 1
         return fit
+
+    def _growth(self, fit: Fit, state: Pairwise) -> np.ndarray:
+        """At least what one more row of data adds to each row's gain."""
+        return (state.scores + self.penalty) / (fit["stands_for"] * len(fit["reference"]))
 
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
         points = place(fit, table.matrix)

@@ -1,12 +1,18 @@
-"""Upper bounds on the optimum of the rows that were seen. docs/theory.md proves each."""
+"""Upper bounds on the optimum of the rows that were seen. docs/bounds.md proves each."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..objectives.function import Ground
 from ..thresholds.kernels import best_gains, bound_each, sum_of_best
+from .prices.certificate import Certificate
+from .prices.fit import Pricing
+from .prices.terms import Prices, has_prices
 from .selector import Selector
+
+_WORTH_PRICING = 2048  # with fewer rows, a fit takes longer than the selection
 
 
 def bound_of_selector(ground: Ground, selector: Selector) -> float:
@@ -28,7 +34,9 @@ def bound_of_selector(ground: Ground, selector: Selector) -> float:
             elif function.non_negative and len(guess.sizes) > 1 and least < min(bounds):
                 rest = ground.run(bound_each, guess.members, guess.sizes, threshold)
                 bounds.append(_from_disjoint_sets(empty + guess.values + rest))
-    return min(bounds)
+    if selector.certificate:
+        bounds.append(empty + selector.certificate.bound(selector.pool.best_gain))
+    return min(min(bounds) + selector.conflict_gain, function.maximum)
 
 
 def _from_disjoint_sets(bounds: np.ndarray) -> float:
@@ -37,7 +45,9 @@ def _from_disjoint_sets(bounds: np.ndarray) -> float:
     return float((totals / np.arange(1, len(bounds))).min())
 
 
-def bound_of_all(ground: Ground, k: int, picks: np.ndarray, gains: np.ndarray) -> float:
+def bound_of_all(
+    ground: Ground, k: int, picks: np.ndarray, gains: np.ndarray, certify: bool = False
+) -> float:
     """The ground holds every row. `picks` is any ranked set."""
     function, gained = ground.function, gains.tolist()
     bound = min(function.maximum - ground.empty_value, sum_of_best(ground.singles, k))
@@ -46,4 +56,40 @@ def bound_of_all(ground: Ground, k: int, picks: np.ndarray, gains: np.ndarray) -
             bound = min(
                 bound, sum(gained[:size]) + ground.run(best_gains, picks[:size], len(ground), k)
             )
+    if (certify or len(ground) >= _WORTH_PRICING) and has_prices(function):
+        pricing = Pricing(ground, k, [Prices()] * len(function.terms), np.zeros(0), picks)
+        bound = min(bound, pricing.fit(sum(gained)).bound)
     return ground.empty_value + bound
+
+
+def shard_facts(ground: Ground, selector: Selector | None, k: int) -> dict[str, Any]:
+    """What `bound_of_shards` needs of one shard. With no selector, the ground has its rows."""
+    function = ground.function
+    if selector is None:
+        singles, certificate = np.sort(ground.singles[ground.singles > 0])[-k:], None
+        if has_prices(function):
+            certificate = Certificate.new(function, k).noting(ground, ground.everything)
+    elif selector.scoring:
+        singles = np.concatenate([selector.best_singles, selector.conflict_singles])
+        certificate = selector.certificate
+        certificate = certificate and certificate.with_scores(selector.conflict_singles)
+    else:
+        singles, certificate = np.array([math.inf]), None
+    return {"singles": singles, "certificate": certificate and certificate.to_data()}
+
+
+def bound_of_shards(ground: Ground, k: int, facts: list[Any], bounds: list[float]) -> float:
+    """From each shard's facts and its own upper bound, with the margin for rounding added.
+
+    The ground is any over the shards' common f. A shard of format 1 gives only its singles.
+    """
+    function, empty = ground.function, ground.empty_value
+    facts = [f if isinstance(f, dict) else {"singles": f, "certificate": None} for f in facts]
+    gain = float(np.sort(np.concatenate([shard["singles"] for shard in facts]))[-k:].sum())
+    if all(shard["certificate"] for shard in facts):
+        united = Certificate.new(function, k)
+        for shard in facts:
+            united = united.joined(Certificate.from_data(shard["certificate"], function, k))
+        gain = min(gain, united.bound(0.0))
+    gain += function.rounding * (gain + abs(empty))
+    return min(empty + min(gain, sum(bound - empty for bound in bounds)), function.maximum)
