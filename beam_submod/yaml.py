@@ -1,17 +1,14 @@
 """`Summarize` for Beam YAML. templates/yaml/providers.yaml registers it."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.typehints.row_type import RowTypeConstraint
 from apache_beam.typehints.schemas import named_fields_from_element_type
 from apache_beam.yaml.yaml_errors import map_errors_to_standard_format
 
 from . import transforms
 from .errors import SubmodError
 from .objectives import registry
-from .summary import Summary
 
 __all__ = ["Summarize"]
 
@@ -19,10 +16,11 @@ __all__ = ["Summarize"]
 class Summarize(beam.PTransform):
     """The best k rows of each key and window, with `submod_rank` and `submod_gain` added.
 
-    Other settings are those of `Summarize.PerKey`. `emit_every` adds the field `submod_final`.
+    Other settings are those of `Summarize.PerKey`. `weights` adds the field `submod_weight`, and
+    `emit_every` the field `submod_final`.
 
     Args:
-        k: the most rows to pick for each key and window.
+        k: the most rows to pick for each key and window, or a share such as 10%.
         objective: a name that `beam-submod objectives` lists.
         params: the objective's parameters.
         key: a field or a list of fields. Without it, each window has one summary.
@@ -32,7 +30,7 @@ class Summarize(beam.PTransform):
 
     def __init__(
         self,
-        k: int,
+        k: int | str,
         objective: str = "facility-location",
         params: Any = None,
         key: Any = None,
@@ -41,10 +39,9 @@ class Summarize(beam.PTransform):
     ) -> None:
         super().__init__()
         function = registry.create(objective, params or {})
-        self._keyed, self._running = key is not None, options.get("emit_every") is not None
         self._summarize: Any = (
             transforms.Summarize.PerKey(function, k, key=key, **options)
-            if self._keyed
+            if key is not None
             else transforms.Summarize.Globally(function, k, **options)
         )
         self._errors = None
@@ -62,28 +59,14 @@ class Summarize(beam.PTransform):
             fields = named_fields_from_element_type(rows.element_type)
         except (TypeError, ValueError) as error:
             raise SubmodError("the input needs a schema; give it one with MapToFields") from error
-        added: dict[str, type] = {"submod_rank": int, "submod_gain": float}
-        if self._running:
-            added["submod_final"] = bool
-        names = [name for name, _ in fields]
-        if taken := sorted(added.keys() & set(names)):
+        added = set(transforms.added_fields(self._summarize._config))
+        if taken := sorted(added & {name for name, _ in fields}):
             raise SubmodError(f"the input already has {', '.join(taken)}; rename or drop it")
 
-        outputs = rows | "Summarize" >> self._summarize
-        summaries = outputs if self._errors is None else outputs.good
-        if self._keyed:
-            summaries |= "DropKeys" >> beam.Values()
-        picks = summaries | "Picks" >> beam.FlatMap(_picks, names, self._running).with_output_types(
-            RowTypeConstraint.from_fields([*fields, *added.items()])
-        )
+        # These are the steps of `as_rows`, applied here so that they keep their labels.
+        outputs = rows | "Summarize" >> self._summarize._in_pieces()
+        picks = self._summarize._rows(outputs if self._errors is None else outputs.good, rows)
         if self._errors is None:
             return picks
         errors = outputs.bad | "Errors" >> map_errors_to_standard_format(rows.element_type)
         return {"good": picks, self._errors: errors}
-
-
-def _picks(summary: Summary, names: list[str], running: bool) -> Iterator[Any]:
-    final = {"submod_final": summary.final} if running else {}
-    for rank, (record, gain) in enumerate(zip(summary.records or (), summary.gains, strict=True)):
-        fields = {name: getattr(record, name) for name in names}
-        yield beam.Row(**fields, submod_rank=rank + 1, submod_gain=gain, **final)

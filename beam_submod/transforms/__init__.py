@@ -1,13 +1,34 @@
 """The Beam transforms. docs/how-it-works.md follows a row through their steps.
 
-Only `Summarize` is public. The other names are for the command, which delivers files itself.
+Only `Summarize` is public. The other names are for the command, which delivers files itself, and
+for the YAML provider.
 """
 
-from .files.file_set import FileSet
+from .balance import accounted, add_up, lost
+from .files.file_set import FileSet, from_json
+from .files.reads import FILE, ROW, Event
 from .files.tally import Tally
 from .files.transform import Handover
 from .messages import Preview, Reasons, Result
+from .rows import added_fields
 from .step import in_window
 from .summarize import Summarize
 
-__all__ = ["FileSet", "Handover", "Preview", "Reasons", "Result", "Summarize", "Tally", "in_window"]
+__all__ = [
+    "FILE",
+    "ROW",
+    "Event",
+    "FileSet",
+    "Handover",
+    "Preview",
+    "Reasons",
+    "Result",
+    "Summarize",
+    "Tally",
+    "accounted",
+    "add_up",
+    "added_fields",
+    "from_json",
+    "in_window",
+    "lost",
+]

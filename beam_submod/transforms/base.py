@@ -19,9 +19,11 @@ from ..objectives.base import Objective
 from ..selection.nearest import similar_term
 from ..selection.settings import Settings
 from ..summary import Summary
-from ..validate import number, whole
+from ..validate import k_or_share, number, whole
+from . import balance
 from .config import Config
 from .messages import Rejected, Result
+from .rows import Layout, Piece, picks_as_rows
 
 Name = str | int
 Path = str | os.PathLike[str]
@@ -53,13 +55,21 @@ def arguments_as_in(*others: Any) -> Callable[[Any], Any]:
 
 def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
     shared = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
-    settings = Settings(**{**shared, "objective": objective})
+    k, share = k_or_share(given["k"])
+    settings = Settings(**{**shared, "objective": objective, "k": k})
+    passes = whole("passes", given["passes"], 1, 2)
+    if share is not None and (passes == 1 or given["save_state"] or given["resume"]):
+        raise SubmodError(
+            f"k = {given['k']} needs the number of rows in advance, which one pass and saved state "
+            "do not know; give k as a number"
+        )
     if given["weights"]:
         similar_term(objective)  # it refuses an objective without a similarity
     return Config(
         settings,
         shards=whole("shards", given["shards"], 1, limits.SHARDS),
-        passes=whole("passes", given["passes"], 1, 2),
+        passes=passes,
+        share=share,
         weights=bool(given["weights"]),
         **keying,
     )
@@ -82,59 +92,103 @@ class Base(beam.PTransform):
         self._save, self._resume = path_of(given["save_state"]), path_of(given["resume"])
         self._retention = seconds_of("retention", given["retention"], least=0)
         self._threshold: float | None = None  # set once there is a dead-letter output
+        self._error_handler: Any = None
+        self._as_rows = False
+        self._layout: Layout | None = None  # if the user has given a schema
 
     def default_label(self) -> str:
         return f"Summarize.{type(self).__name__}"
 
-    def with_exception_handling(self, *, threshold: float = 1.0) -> Self:
+    def with_exception_handling(self, *, threshold: float = 1.0, error_handler: Any = None) -> Self:
         """Makes the output a pair `good, bad`, as `ParDo.with_exception_handling` does.
 
         `bad` has `(element, (SubmodError, reason, []))` for each rejected row.
 
         Args:
             threshold: on bounded input, the job fails if a larger share of the rows is rejected.
+            error_handler: Beam's `ErrorHandler`. It gets `bad`, and the output is `good` alone.
         """
         if number("threshold", threshold, at_least=0) > 1:
             raise SubmodError(f"threshold is a share from 0 to 1, not {threshold!r}")
         other = copy.copy(self)
         other._threshold, other._config = threshold, replace(self._config, strict=False)
+        other._error_handler = error_handler
         return other
+
+    def as_rows(self, schema: Any = None) -> Self:
+        """Emits a schema row for each pick, which `WriteToParquet` and `WriteToJson` accept.
+
+        A row has the record's fields, `submod_rank` from 1 and `submod_gain`. Unlike a summary,
+        no element grows with k.
+
+        Args:
+            schema: the records' fields, as a pyarrow schema or a NamedTuple class. Rows,
+                NamedTuples, files and the elements of a `Create` need none. Other dicts and Arrow
+                batches then give the key and id as text, and the whole record as JSON in `record`.
+        """
+        other = self._in_pieces()
+        other._as_rows, other._layout = True, None if schema is None else Layout.of(schema)
+        return other
+
+    def _in_pieces(self) -> Self:
+        """Emits `Piece`s in the place of summaries."""
+        other = copy.copy(self)
+        other._config = replace(self._config, in_pieces=True)
+        return other
+
+    def _rows(self, pieces: Any, source: Any) -> Any:
+        """`source` is what the transform was applied to."""
+        layout = self._layout or Layout.of_elements(source, self._config)
+        return picks_as_rows(pieces, self._config, layout)
 
     def display_data(self) -> dict[str, Any]:
         config, settings = self._config, self._config.settings
         items = {
             "objective": repr(settings.objective)[:500],
-            "k": settings.k,
+            "k": settings.k if config.share is None else f"{100 * config.share:g}%",
             "epsilon": settings.epsilon,
             "algorithm": settings.algorithm,
             "offline": settings.offline if isinstance(settings.offline, str) else "custom",
             "seed": str(settings.seed),
             "shards": config.shards,
+            "passes": config.passes,
             "emit_every": config.emit_every,
             "resume": self._resume,
             "save_state": self._save,
         }
         return {n: DisplayDataItem(v, label=n) for n, v in items.items() if v is not None}
 
-    def _present(self, results: Any, rejects: list[Any]) -> Any:
-        """The transform's output."""
-        if self._config.keyed:
-            step = beam.Map(_keyed).with_output_types(tuple[Any, Summary])
+    def _present(self, source: Any, results: Any, rejects: list[Any], balanced: Any = None) -> Any:
+        """The transform's output. Dead letters wait for `balanced`, if there is such a check."""
+        config = self._config
+        if config.keyed:
+            step = beam.Map(_keyed, config.in_pieces).with_output_types(tuple[Any, Summary])
         else:
-            step = beam.Map(summary_of).with_output_types(Summary)
-        summaries = results | "Summaries" >> step
+            step = beam.Map(summary_of, config.in_pieces).with_output_types(Summary)
+        good = results | "Summaries" >> step
+        if self._as_rows:
+            good = self._rows(good, source)
         if self._threshold is None:
-            return summaries
+            return good
         bad = rejects | "Rejects" >> beam.Flatten()
-        return WithRejects(summaries, bad | "DeadLetters" >> beam.Map(_dead_letter))
+        if balanced is not None:
+            bad |= "RejectsAfterCheck" >> balance.after(balanced)
+        bad |= "DeadLetters" >> beam.Map(_dead_letter)
+        if self._error_handler is None:
+            return WithRejects(good, bad)
+        self._error_handler.add_error_pcollection(bad)
+        return good
 
 
-def summary_of(result: Result) -> Summary:
-    return replace(result.summary, records=records.as_list(result.records))
+def summary_of(result: Result, in_pieces: bool = False) -> Summary:
+    picked = records.as_list(result.records)
+    if in_pieces:
+        return Piece(**{**vars(result.summary), "records": picked}, first=result.first)
+    return replace(result.summary, records=picked)
 
 
-def _keyed(result: Result) -> tuple[Any, Summary]:
-    return result.summary.key, summary_of(result)
+def _keyed(result: Result, in_pieces: bool) -> tuple[Any, Summary]:
+    return result.summary.key, summary_of(result, in_pieces)
 
 
 def _dead_letter(reject: Rejected) -> Any:

@@ -13,7 +13,8 @@ from ..errors import SubmodError
 from ..features.columns import Columns
 from ..objectives.base import Objective
 from ..selection.settings import rules_of
-from . import saved
+from . import balance, engines, saved
+from .assign import assign, without_records
 from .base import Arguments, Base, config_of, seconds_of
 from .config import Config
 from .messages import Batch, Rejected
@@ -43,20 +44,32 @@ class OverElements(Base):
         return config if self._keep is None else prepare_kept(config, self._keep)
 
     def expand(self, elements: Any) -> Any:
+        engines.make_safe(elements.pipeline, elements.is_bounded)
         # Early firings would hand the steps between two passes only a part of a window.
         twice = elements.is_bounded and _fires_once(elements.windowing.triggerfn)
-        self._check(elements, twice)
-        # An error would be retried for ever in a stream, so there a bad value is rejected.
         config = self._under_saved_rules()
+        if not twice and config.shards > 1:
+            objective = config.settings.objective._for_shards()
+            config = replace(config, settings=replace(config.settings, objective=objective))
+        self._check(config, elements, twice)
+        # An error would be retried for ever in a stream, so there a bad value is rejected.
         config = config if elements.is_bounded else replace(config, strict=False)
         untimed = twice and isinstance(elements.windowing.windowfn, GlobalWindows)
         collect = (CollectUntimed if untimed else Collect)(config)
         batches, rejects = split(elements | "Collect" >> with_rejects(beam.ParDo(collect)), Batch)
-        outputs = self._two_passes(config, batches) if twice else one_pass(config, batches)
-        return self._present(outputs.results, [rejects, *outputs.rejects])
+        if twice:
+            outputs, balanced = self._bounded(config, elements, batches)
+        else:
+            outputs, balanced = one_pass(config, batches), None
+            if elements.is_bounded:
+                balanced = balance.of_elements(elements, config.pairs, outputs.results, False)
+                outputs = outputs._replace(
+                    results=outputs.results | "AfterCheck" >> balance.after(balanced)
+                )
+        return self._present(elements, outputs.results, [rejects, *outputs.rejects], balanced)
 
-    def _check(self, elements: Any, twice: bool) -> None:
-        config, window_fn = self._config, elements.windowing.windowfn
+    def _check(self, config: Config, elements: Any, twice: bool) -> None:
+        window_fn = elements.windowing.windowfn
         if window_fn.is_merging():
             raise SubmodError(
                 f"{type(window_fn).__name__} windows merge, which Beam's state cannot follow; "
@@ -64,6 +77,10 @@ class OverElements(Base):
             )
         if twice:
             return
+        if config.share is not None:
+            raise SubmodError(
+                "k as a share needs bounded input with the default trigger; give k as a number"
+            )
         if isinstance(window_fn, GlobalWindows) and not (config.emit_every or elements.is_bounded):
             raise SubmodError(
                 "the global window of an unbounded input never ends, so nothing would be emitted; "
@@ -80,7 +97,8 @@ class OverElements(Base):
                 "scales or reference from each shard's first rows; give it reference="
             )
 
-    def _two_passes(self, config: Config, batches: Any) -> Outputs:
+    def _bounded(self, config: Config, elements: Any, batches: Any) -> tuple[Outputs, Any]:
+        """Also gives the check of the balance. The results have waited for all checks."""
         folders, source, repeated = None, None, False
         if self._save or self._resume:
             windows = saved.name_of_windows(batches.windowing.windowfn)
@@ -96,6 +114,13 @@ class OverElements(Base):
                 source | "IsRepeat" >> beam.Map(_is_repeat, list(folders.sources))
             )
         outputs = two_passes(config, batches, batches, folders, repeated)
+        results = outputs.results
+        if config.weights and config.passes == 2:
+            again = batches | "Features" >> beam.Map(without_records)
+            results = assign(config, results, again).results
+        balanced = balance.of_elements(
+            elements, config.pairs, results, repeated, bool(folders and folders.parts)
+        )
         # Of this run's rows alone: a summary's counts include those of the state it resumed.
         counts = [batches | "Counts" >> beam.Map(_counts)] + [
             misfits | f"MisfitCounts{at}" >> beam.Map(_misfit_counts)
@@ -106,12 +131,12 @@ class OverElements(Base):
             | "AllCounts" >> beam.Flatten()
             | "AllWindows" >> beam.WindowInto(GlobalWindows())
             | "AddCounts" >> beam.CombineGlobally(_add_counts)
-            | "CheckRejects" >> beam.Map(_check_rejects, self._threshold)
+            | "CheckRejects" >> beam.Map(_check_rejects, self._threshold, AsSingleton(balanced))
         )
         if self._save:
             parts = AsList(outputs.parts)
             _ = checked | "CommitState" >> beam.Map(_commit, folders, parts, AsSingleton(source))
-        return outputs
+        return outputs._replace(results=results | "AfterCheck" >> balance.after(checked)), balanced
 
 
 def _fires_once(trigger: Any) -> bool:
@@ -138,7 +163,7 @@ def _add_counts(counts: Iterable[tuple[int, int, str]]) -> tuple[int, int, str]:
     return sum(seen), sum(rejected), max(reasons)
 
 
-def _check_rejects(counts: tuple[int, int, str], threshold: float | None) -> bool:
+def _check_rejects(counts: tuple[int, int, str], threshold: float | None, _: bool) -> bool:
     """Without a dead-letter output, losing every row is taken for a mistake in a column's name."""
     seen, rejected, reason = counts
     if rejected > seen * threshold if threshold is not None else 0 < rejected == seen:

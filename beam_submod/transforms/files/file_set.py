@@ -12,7 +12,7 @@ from apache_beam.transforms.window import FixedWindows, GlobalWindows
 from ...errors import SubmodError
 from ...io import Dataset, InputFile, paths
 from ...io.jsonable import as_text
-from .. import saved
+from .. import balance, saved
 from ..config import Config
 from .roles import Roles
 from .sources import Source
@@ -45,7 +45,7 @@ class FileSet:
         """The key in the type that it has in the input."""
         if not any(self.json_keys):
             return key
-        parts = tuple(map(_from_json, self.key_parts(key), self.json_keys))
+        parts = tuple(map(from_json, self.key_parts(key), self.json_keys))
         return parts if len(parts) > 1 else parts[0]
 
     def unkeyed(self, tallies: list[Tally]) -> Counter[str]:
@@ -59,6 +59,15 @@ class FileSet:
                 raise SubmodError(
                     f"{file.path} changed while it was read; run again when it is complete"
                 )
+
+    def check_balance(self, splits: int, tallies: list[Tally], counts: balance.Accounted) -> None:
+        ended = sorted(tally.ends for tally in tallies if tally.ends is not None)
+        if ended != list(range(splits)):
+            raise balance.lost(f"{len(ended):,} of the input's {splits:,} parts were read")
+        if self.folders and self.folders.parts:  # Results do not tell their earlier rows yet.
+            return
+        unkeyed = total(tally.unkeyed for tally in tallies).total()
+        balance.check(sum(t.seen for t in tallies), counts._replace(rows=counts.rows + unkeyed))
 
     def too_many_rejected(self, tallies: list[Tally]) -> str | None:
         """Of this run's rows alone: a long good history must not hide tonight's bad file."""
@@ -76,7 +85,8 @@ class FileSet:
         fingerprints = {source.path: source.fingerprint for source in self.sources}
         read = defaultdict(list)
         for tally in tallies:
-            read[fingerprints[tally.file]].append(tally)
+            if tally.seen:
+                read[fingerprints[tally.file]].append(tally)
         sources = {
             source.fingerprint: {
                 "path": source.path,
@@ -93,7 +103,7 @@ class FileSet:
             saved.commit(self.folders, parts, sources)
 
 
-def _from_json(text: str | None, typed: bool) -> Any:
+def from_json(text: str | None, typed: bool) -> Any:
     if typed and text is not None:
         with suppress(ValueError):
             if isinstance(value := json.loads(text), int | float) and as_text(value) == text:

@@ -11,13 +11,14 @@ _QUOTED_CELL = re.compile(r"""(?<=['"]: )['"].*(?= (?:is|has) )""")
 
 
 class Tally(NamedTuple):
-    """Of one chunk of a file."""
+    """Of one chunk of a file. One without rows may carry more rejects, or end a split."""
 
     file: str
     first_row: int
     seen: int
     rejected: Reasons
     unkeyed: Reasons  # those of the rejected rows that no summary counts
+    ends: int | None = None  # the number of the split that has been read to its end
 
 
 def total(counts: Iterable[Reasons]) -> Counter[str]:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,13 +10,17 @@ from apache_beam.options import pipeline_options
 from apache_beam.pvalue import AsList, AsSingleton
 
 from ...errors import SubmodError
+from .. import balance, engines
+from ..assign import assign
 from ..base import Arguments, Base
 from ..messages import Batch, Result
+from ..rows import Layout, picks_as_rows
 from ..step import typed
 from ..two_pass.graph import two_passes
 from .describe import describe
 from .file_set import FileSet, windows
 from .reading import TALLIES, Read
+from .reads import Event, FirstRead, LabelledRead, Progress, told
 from .tally import Tally
 
 
@@ -25,16 +28,19 @@ class Handover(NamedTuple):
     """For a caller that checks the run, writes files and commits the state by itself."""
 
     state_folder: str | None = None  # where the state's parts wait
-    progress: Callable[[bool, int], None] | None = None  # told if it is the first pass, and rows
+    progress: Progress = None
     preview: bool = False  # results carry what a report shows
+    assignments: bool = False
 
 
 class Undelivered(NamedTuple):
-    """PCollections."""
+    """PCollections, and what it takes to check them."""
 
     results: Any
-    tallies: Any  # each with the rejected rows of its chunk
+    tallies: Any  # each with some rejected rows
     parts: Any  # None if no state is saved
+    assignments: Any  # Arrow batches, or None
+    splits: int
 
 
 class OverFiles(Base):
@@ -44,52 +50,66 @@ class OverFiles(Base):
 
     def expand(self, start: Any, handover: Handover | None = None) -> Any:
         """With a `handover`, gives the PCollections of `Undelivered`."""
+        engines.make_safe(getattr(start, "pipeline", start), bounded=True)
         if handover is not None:
-            return self._steps(start, handover)
+            return self._in_pieces()._steps(start, handover)
         for note in self.files.notes:
             logging.getLogger(__name__).info("%s", note)
         files = self.files
         if self._threshold is not None:
             files = replace(files, max_rejected=self._threshold)
-        results, chunks, parts = self._steps(start, Handover())
+        results, chunks, parts, _, splits = self._steps(start, Handover())
         tallies = AsList(chunks | "Tallies" >> beam.Keys())
-        checked = (
-            start
-            | "Once" >> beam.Impulse()
-            | "Conclude" >> beam.Map(_conclude, files, tallies, parts and AsList(parts))
+        once = start | "Once" >> beam.Impulse()
+        counts = balance.of_results(results)
+        balanced = once | "CheckBalance" >> beam.Map(_check_balance, files, splits, tallies, counts)
+        checked = balanced | "Conclude" >> beam.Map(
+            _conclude, files, tallies, parts and AsList(parts)
         )
         results |= "AddNotes" >> beam.Map(_completed, files, AsSingleton(checked))
         rejects = chunks | "ListRejects" >> beam.FlatMapTuple(_rejects)
-        return self._present(results, [rejects])
+        return self._present(start, results, [rejects], balanced)
+
+    def _rows(self, pieces: Any, source: Any) -> Any:
+        dataset, layout = self.files.dataset, self._layout
+        if layout is None:
+            schema = dataset.schema
+            layout = Layout.guess(dataset.head()) if schema is None else Layout.of(schema)
+        return picks_as_rows(pieces, self._config, layout, bool(self.files.window_seconds))
 
     def _steps(self, start: Any, handover: Handover) -> Undelivered:
-        config = replace(self._config, preview=handover.preview)
+        weights = self._config.weights or handover.assignments
+        config = replace(self._config, preview=handover.preview, weights=weights)
         files, folders = replace(self.files, config=config), self.files.folders
         workers = max(config.shards, _workers(getattr(start, "pipeline", start).options))
         splits = list(enumerate(files.dataset.splits(workers, files.unread)))
-        first = (
-            start
-            | "FirstSplits" >> beam.Create(splits)
-            | "FirstRead"
-            >> beam.ParDo(Read(files, True, handover.progress)).with_outputs(TALLIES, main="main")
-        )
+        if handover.progress:
+            handover.progress(Event.SPLITS, len(splits))
+
+        def read(name: str, step: Any) -> Any:
+            return start | f"{name}Splits" >> beam.Create(splits) | f"{name}Read" >> step
+
+        def windowed(name: str, batches: Any) -> Any:
+            if not files.window_seconds:
+                return batches
+            return batches | f"{name}Windows" >> beam.WindowInto(windows(files.window_seconds))
+
+        step = beam.ParDo(FirstRead(files, handover.progress))
+        first = read("First", step.with_outputs(TALLIES, main="main"))
         # A second read keeps memory flat: a runner would keep a collection that is used twice.
-        second = (
-            start
-            | "SecondSplits" >> beam.Create(splits)
-            | "SecondRead" >> beam.ParDo(Read(files, False, handover.progress))
-        )
-        batches = [typed(first.main, Batch), second]
-        if files.window_seconds:
-            batches = [
-                branch | f"{name}Windows" >> beam.WindowInto(windows(files.window_seconds))
-                for name, branch in zip(("First", "Second"), batches, strict=True)
-            ]
+        step = beam.ParDo(Read(files, False, told(handover.progress, Event.SECOND)))
+        second = windowed("Second", read("Second", step))
         if folders and handover.state_folder:
             folders = replace(folders, save=handover.state_folder)
         # Its rejects are vectors of odd length, which `Roles.load` has set aside already.
-        outputs = two_passes(config, batches[0], batches[1], folders)
-        return Undelivered(outputs.results, first[TALLIES], outputs.parts)
+        outputs = two_passes(config, windowed("First", typed(first.main, Batch)), second, folders)
+        results, lines = outputs.results, None
+        if weights and config.passes == 2:
+            third = read("Third", beam.ParDo(LabelledRead(files, handover.progress)))
+            third = windowed("Third", typed(third, Batch))
+            results, lines = assign(config, results, third, handover.assignments)
+        lines = lines if handover.assignments else None
+        return Undelivered(results, first[TALLIES], outputs.parts, lines, len(splits))
 
 
 def _workers(options: Any) -> int:
@@ -100,9 +120,16 @@ def _workers(options: Any) -> int:
     )
 
 
-def _conclude(_: bytes, files: FileSet, tallies: list[Tally], parts: list[Any] | None) -> int:
-    """Checks the run and commits its state. Returns how many rejects no summary counts."""
+def _check_balance(
+    _: bytes, files: FileSet, splits: int, tallies: list[Tally], counts: Any
+) -> bool:
     files.check_unchanged()
+    files.check_balance(splits, tallies, balance.Accounted(*counts))
+    return True
+
+
+def _conclude(_: bool, files: FileSet, tallies: list[Tally], parts: list[Any] | None) -> int:
+    """Checks the rejects and commits the state. Returns how many rejects no summary counts."""
     if complaint := files.too_many_rejected(tallies):
         raise SubmodError(complaint)
     if parts is not None:

@@ -1,0 +1,149 @@
+"""The check that a bounded run has lost nothing: rows read = rows used + rejected.
+
+What was read is counted apart from the rows, and nothing leaves the transform before the check.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import apache_beam as beam
+import pyarrow as pa
+from apache_beam.pvalue import AsIter, AsSingleton
+from apache_beam.transforms.window import GlobalWindow, GlobalWindows
+
+from ..errors import SubmodError
+from .messages import Result
+from .step import in_window
+
+_ARROW = pa.Table, pa.RecordBatch
+
+
+class Accounted(NamedTuple):
+    """By some results. Over all pieces of one, the last two add up to 0."""
+
+    rows: int  # of this run, used or rejected
+    picks_due: int
+    weight_due: int
+
+
+def accounted(result: Result) -> Accounted:
+    summary, head = result.summary, not result.first
+    if not summary.final:
+        return Accounted(0, 0, 0)
+    weight = 0
+    if summary.weights is not None and result.picked:
+        weight = head * (summary.seen - summary.rejected) - sum(summary.weights)
+    rows = head * (summary.seen - result.earlier)
+    return Accounted(rows, head * result.picked - len(summary.gains), weight)
+
+
+def add_up(counts: Iterable[Iterable[int]]) -> Accounted:
+    return Accounted(*map(sum, zip((0, 0, 0), *counts, strict=True)))
+
+
+def lost(what: str) -> SubmodError:
+    return SubmodError(f"{what}; the runner has lost or repeated data, so the run gives no result")
+
+
+def check(read: int, counts: Accounted) -> None:
+    if read != counts.rows:
+        raise lost(f"{read:,} rows were read, but {counts.rows:,} were used or rejected")
+    if counts.picks_due:
+        raise lost(f"the picks differ by {abs(counts.picks_due):,} from those that were made")
+    if counts.weight_due:
+        raise lost(f"the weights differ by {abs(counts.weight_due):,} from the rows used")
+
+
+def of_results(results: Any) -> Any:
+    """A side input with the `Accounted` of all results."""
+    return AsSingleton(
+        results
+        | "AccountResults" >> beam.Map(_plain).with_output_types(tuple[int, int, int])
+        | "AllAccounts" >> beam.WindowInto(GlobalWindows())
+        | "AddAccounts" >> beam.CombineGlobally(_add_plain)
+    )
+
+
+def _plain(result: Result) -> tuple[int, ...]:
+    return tuple(accounted(result))
+
+
+def _add_plain(counts: Iterable[Any]) -> Any:
+    return tuple(add_up(counts))
+
+
+def after(checked: Any) -> beam.ParDo:
+    """A step that passes its elements on once `checked` has its one element."""
+    return beam.Map(_same, AsSingleton(checked))
+
+
+def _same(element: Any, _: Any) -> Any:
+    return element
+
+
+@beam.typehints.with_output_types(tuple[int, int])
+class CountRows(beam.DoFn):
+    """Emits (bundles opened less bundles closed, rows).
+
+    A runner that drops what `finish_bundle` emits would drop a batch and its count alike. So a
+    bundle's first element announces that a count is to come.
+    """
+
+    def __init__(self, pairs: bool) -> None:
+        self._pairs = pairs
+
+    def start_bundle(self) -> None:
+        self._rows, self._window = 0, None
+
+    def process(self, element: Any, window: Any = beam.DoFn.WindowParam) -> Any:
+        return self._count(element, window)  # once for each sliding window, as the rows are
+
+    def _count(self, element: Any, window: Any) -> Any:
+        if self._pairs and isinstance(element, tuple | list) and element:
+            element = element[-1]
+        self._rows += element.num_rows if isinstance(element, _ARROW) else 1
+        if self._window is not None:
+            return None
+        self._window = GlobalWindow() if window is None else window
+        return [(1, 0)]
+
+    def finish_bundle(self) -> Iterator[Any]:
+        if self._window is not None:
+            yield in_window((-1, self._rows), self._window)
+
+
+class CountUntimedRows(CountRows):
+    """For the global window, where asking Beam for each element's window would be waste."""
+
+    def process(self, element: Any) -> Any:  # type: ignore[override]
+        return self._count(element, None)
+
+
+def of_elements(
+    elements: Any, pairs: bool, results: Any, repeated: Any, resumed: bool = False
+) -> Any:
+    """A PCollection whose one element comes if the results account for all the elements."""
+    untimed = isinstance(elements.windowing.windowfn, GlobalWindows)
+    counts = (
+        elements
+        | "CountRows" >> beam.ParDo((CountUntimedRows if untimed else CountRows)(pairs))
+        | "AllRowCounts" >> beam.WindowInto(GlobalWindows())
+    )
+    # A combiner would hold the announcements back until `finish_bundle`.
+    sides = AsIter(counts), of_results(results), repeated
+    once = elements.pipeline | "BeforeBalance" >> beam.Impulse()
+    return once | "CheckBalance" >> beam.Map(_check_elements, *sides, resumed)
+
+
+def _check_elements(
+    _: bytes, counts: Iterable[Any], results: Any, repeated: bool, resumed: bool
+) -> bool:
+    if resumed:  # Results do not tell their earlier rows yet.
+        return True
+    unclosed = read = 0
+    for opened, rows in counts:
+        unclosed, read = unclosed + opened, read + rows
+    if unclosed:
+        raise lost(f"the rows of {abs(unclosed):,} of the runner's bundles were never counted")
+    check(0 if repeated else read, Accounted(*results))
+    return True
