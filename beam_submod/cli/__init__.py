@@ -17,7 +17,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     console = Console()
     try:
         with interruptible():
-            args = parse(sys.argv[1:] if argv is None else list(argv))
+            words = sys.argv[1:] if argv is None else list(argv)
+            with library_logs("--verbose" in words):  # a flag of Beam's makes us import it
+                args = parse(words)
             console.quiet = args.quiet
             with library_logs(args.verbose):
                 importlib.import_module(f".{args.command}", __name__).run(args, console)

@@ -118,12 +118,15 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
 
 def _add_summarize(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("files")
-    group.add_argument("inputs", nargs="*", metavar="INPUT", help="files, globs or folders")
+    group.add_argument(
+        "inputs", nargs="*", metavar="INPUT", help="files, globs, folders, or - for standard input"
+    )
     _flag(group, "input", "PATH", "another way to name an input; repeatable", action="append")
     _flag(group, "output", "FILE", "the picks: .avro, .parquet, .csv, .tsv, .jsonl", required=True)
     _flag(group, "stats", "FILE", "counts and bounds for each key and window, as JSON Lines")
     _flag(group, "rejects", "FILE", "the rows that could not be used, with reason, file and row")
     _flag(group, "report", "FILE.html", "a self-contained page of the results")
+    _flag(group, "assignments", "FILE", "the nearest pick of each row that was used")
     _flag(group, "keep", "FILE", "rows that are already chosen; the picks complement them")
     _flag(group, "save-state", "DIR", "save the sketches here for a later run")
     _flag(group, "resume", "DIR", "continue these sketches; files that they hold are skipped")
@@ -144,7 +147,12 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
     _flag(group, "vector", "COL", "a column of equally long lists of numbers")
     _flag(group, "text", "COL", "a column of text")
     _flag(group, "tokens", "COL", "a column of token lists, or of maps from token to weight")
-    _flag(group, "categories", "A,B", "columns in which two rows are equal or not")
+    _flag(
+        group,
+        "categories",
+        "A,B",
+        "columns in which two rows are equal or not; with --features '' they stand alone",
+    )
     _flag(
         group,
         "missing",
@@ -239,8 +247,11 @@ def parse(argv: list[str]) -> argparse.Namespace:
         command.error("name at least one input file")
     if (args.timestamp is None) != (args.window is None):
         command.error("--timestamp and --window go together")
+    if args.assignments and args.passes == 1:
+        command.error("--assignments reads the input again, so it cannot go with --passes 1")
     for name, value in {**vars(args), "input": min(args.inputs)}.items():
-        if value == "":  # most often a shell variable that is not set
+        # Most often it is a shell variable that is not set.
+        if value == "" and not (name == "features" and args.categories):
             command.error(f"--{name.replace('_', '-')} is empty")
     return args
 
@@ -309,11 +320,16 @@ def _with_plain_dry_run(words: list[str]) -> list[str]:
     return [word for word in spelled if word.lower() != "--dry_run=false"]
 
 
-def _beam_parser() -> argparse.ArgumentParser:
-    from apache_beam.options.pipeline_options import PipelineOptions, _BeamArgumentParser
+class _BeamParser(_Parser):
+    def add_value_provider_argument(self, *names: str, **options: Any) -> None:
+        """Classes of pipeline options may declare a flag this way."""
+        self.add_argument(*names, **options)
 
-    parser = _BeamArgumentParser(allow_abbrev=False, add_help=False, conflict_handler="resolve")
-    parser.error = _Parser(prog="beam-submod summarize").error
+
+def _beam_parser() -> argparse.ArgumentParser:
+    from apache_beam.options.pipeline_options import PipelineOptions
+
+    parser = _BeamParser(prog="beam-submod summarize", add_help=False, conflict_handler="resolve")
     for options in PipelineOptions.__subclasses__():
         options._add_argparse_args(parser)
     return parser

@@ -12,8 +12,9 @@ from apache_beam.io.filesystems import FileSystems
 from ..errors import SubmodError
 from ..io import atomic_write, write_dicts, write_rows
 from ..summary import Summary
+from . import assignments
 from .pipeline import EXAMPLES, INDEX, Workspace
-from .results import Results, gather
+from .results import Results, confidence, gather
 from .scratch import Scratch, together
 from .task import Task
 
@@ -33,29 +34,38 @@ _STATS = {
     "in_expectation": pa.bool_(),
     "basis": pa.string(),
     "notes": pa.list_(pa.string()),
+    "value_all_rows": pa.float64(),
+    "value_random": pa.float64(),
+    "upper_bound_all_rows": pa.float64(),
+    "confidence": pa.float64(),
 }
 
 
 def deliver(task: Task, workspace: Workspace) -> tuple[Results, list[str]]:
     """Returns the results, and notes about the output."""
     index = workspace.results.get(INDEX)
-    results = gather(task, workspace.results, index)
     task.check_unchanged()
+    results = gather(task, workspace.results, index)
+    if task.targets.assignments:
+        assignments.check(results, index["assignments"])
     _check_rejects(task, results, workspace.results)
     targets = task.targets.named()
-    # A repeated run reads nothing, and must not wipe out the list that the first one made.
-    if not task.unread and "rejects" in targets and FileSystems.exists(targets["rejects"]):
-        del targets["rejects"]
+    # A repeated run reads nothing, and must not wipe out the lists that the first one made.
+    for name in ("rejects", "assignments"):
+        if not task.unread and name in targets and FileSystems.exists(targets[name]):
+            del targets[name]
     with together(targets) as staged:
         notes = _write_picks(staged["output"], task, results)
         if "stats" in staged:
             write_dicts(staged["stats"], _stats(task, results), _STATS)
         if "rejects" in staged:
-            write_dicts(staged["rejects"], _rejects(results, workspace.results), _REJECTS)
+            write_dicts(staged["rejects"], _rejects(task, results, workspace.results), _REJECTS)
+        if "assignments" in staged:
+            assignments.write(staged["assignments"], task, workspace.results, index["assignments"])
         if "report" in staged:
             from .page import page_of  # SciPy is slow to import, and only a report needs it
 
-            examples = list(islice(_rejects(results, workspace.results), EXAMPLES))
+            examples = list(islice(_rejects(task, results, workspace.results), EXAMPLES))
             with atomic_write(staged["report"]) as file:
                 file.write(page_of(task, results, examples).encode())
     if workspace.state:
@@ -90,7 +100,7 @@ def _check_rejects(task: Task, results: Results, scratch: Scratch) -> None:
         return
     remedy = "list them with --rejects FILE"
     if task.targets.rejects:
-        write_dicts(task.targets.rejects, _rejects(results, scratch), _REJECTS)
+        write_dicts(task.targets.rejects, _rejects(task, results, scratch), _REJECTS)
         remedy = f"they are listed in {task.targets.rejects}"
     raise SubmodError(f"{complaint}; {remedy}")
 
@@ -102,6 +112,9 @@ def _write_picks(path: str, task: Task, results: Results) -> list[str]:
         "submod_rank": pa.array(ranks, pa.int64()),
         "submod_gain": pa.array([gain for s in summaries for gain in s.gains], pa.float64()),
     }
+    if task.config.weights:
+        weights = [weight for summary in summaries for weight in summary.weights or ()]
+        extra["submod_weight"] = pa.array(weights, pa.int64())
     if task.window_seconds:
         starts = [summary.window_start for summary in summaries for _ in summary.gains]
         extra["submod_window_start"] = pa.array(starts, _TIME)
@@ -126,10 +139,10 @@ def _stats(task: Task, results: Results) -> Iterator[dict[str, Any]]:
 
 
 def _line(summary: Summary) -> dict[str, Any]:
-    return {**vars(summary), "selected": len(summary.gains)}
+    return {**vars(summary), "selected": len(summary.gains), "confidence": confidence(summary)}
 
 
-def _rejects(results: Results, scratch: Scratch) -> Iterator[dict[str, Any]]:
+def _rejects(task: Task, results: Results, scratch: Scratch) -> Iterator[dict[str, Any]]:
     for file, name in results.listings:
         for reason, row, record in scratch.get(name):
-            yield {"reason": reason, "file": file, "row": row, "record": record}
+            yield {"reason": reason, "file": task.shown(file), "row": row, "record": record}

@@ -10,12 +10,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import SubmodError
-from ..features.columns import KINDS, Columns
+from ..features.columns import ROLES, Columns
 from ..objectives import registry
 from ..objectives.base import Objective, Sum, Term
 from ..validate import choice, number
 
-ROLES = (*KINDS, "score")
 _PART = re.compile(r"(?:([^*(]+)\*)?\s*([\w-]+)\s*(?:\((.*)\))?", re.DOTALL)
 _EXAMPLE = "0.7*log-det(features=a,b; sigma=2) + 0.3*coverage(text=body)"
 

@@ -8,18 +8,18 @@ import numpy as np
 from ..data import records
 from ..errors import some
 from ..io import to_jsonable
-from ..report import Panel, render
-from .results import Group, Results, key_label, window_label
+from ..report import MAX_PICKS, Panel, render
+from .results import Group, Results, confidence, key_label, window_label
 from .task import Task
 
-_NO_PLOT: list[Any] = [np.zeros((0, 2)), np.zeros((0, 2)), None]
+_NO_PLOT: list[Any] = [np.zeros((0, 2)), np.zeros((0, 2))]
 
 
 def page_of(task: Task, results: Results, rejects: list[dict[str, Any]]) -> str:
     return render(
         [_panel(group, task) for group in results.groups],
-        title=some([os.path.basename(file.path) for file in task.dataset.files], 2),
-        k=task.config.settings.k,
+        title=some([os.path.basename(task.shown(file.path)) for file in task.dataset.files], 2),
+        k=None if task.config.share else task.config.settings.k,
         settings=_settings(task),
         reject_examples=[{n: reject[n] for n in ("file", "row", "reason")} for reject in rejects],
         unkeyed_rejects=dict(results.unkeyed),
@@ -28,15 +28,19 @@ def page_of(task: Task, results: Results, rejects: list[dict[str, Any]]) -> str:
 
 def _panel(group: Group, task: Task) -> Panel:
     summary = group.summary
-    sample_xy, picks_xy, random_value = group.plot or _NO_PLOT
+    sample_xy, picks_xy = group.plot or _NO_PLOT
     return Panel(
         key=key_label(summary, task),
         window=window_label(summary),
-        records=to_jsonable(records.as_list(group.records)),
+        records=to_jsonable(records.as_list(group.records[:MAX_PICKS])),
         gains=summary.gains,
+        weights=summary.weights,
+        name_column=_name_column(task),
         value=summary.value,
-        random_value=random_value,
-        upper_bound=summary.upper_bound,
+        value_all_rows=summary.value_all_rows,
+        random_value=summary.value_random,
+        upper_bound=summary.upper_bound_all_rows,
+        confidence=confidence(summary),
         guarantee=summary.guarantee,
         in_expectation=summary.in_expectation,
         seen=summary.seen,
@@ -46,6 +50,14 @@ def _panel(group: Group, task: Task) -> Panel:
         sample_xy=sample_xy,
         picks_xy=picks_xy,
     )
+
+
+def _name_column(task: Task) -> str | None:
+    """The column that best tells a reader which row a pick is."""
+    if task.config.id is not None:
+        return task.roles.slots[str(task.config.id)][0]
+    texts = [name for name, kind in task.dataset.kinds.items() if kind == "text"]
+    return next((name for name in (*texts, *task.dataset.columns) if name not in task.keys), None)
 
 
 def _settings(task: Task) -> dict[str, str]:
@@ -61,7 +73,7 @@ def _settings(task: Task) -> dict[str, str]:
         "columns": some(read, 6),
         "key": ", ".join(task.keys),
         "time": task.timestamp,
-        "k": settings.k,
+        "k": f"{100 * share:g}%" if (share := task.config.share) else settings.k,
         "epsilon": settings.epsilon,
         "algorithm": settings.algorithm,
         "seed": settings.seed,

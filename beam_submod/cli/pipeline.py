@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import apache_beam as beam
+import pyarrow as pa
 from apache_beam.pvalue import AsList
 from apache_beam.transforms.window import GlobalWindows
 
 from ..data.records import record_bytes
 from ..io import to_jsonable
-from ..transforms import Handover, Result, Tally, in_window
+from ..transforms import FILE, ROW, Handover, Result, Tally, in_window
 from . import progress, results
 from .scratch import Scratch
 from .task import Task
@@ -47,6 +48,7 @@ def build(
         state_folder=workspace.state.path if workspace.state else None,
         progress=partial(progress.advance, meter) if meter else None,
         preview=task.targets.report is not None,
+        assignments=task.targets.assignments is not None,
     )
     # Expanded in place, because applying it would put its name before every step's label.
     outputs = transform.expand(pipeline, handover)
@@ -56,12 +58,16 @@ def build(
         | "WriteResults" >> beam.ParDo(WriteResults(task, scratch))
         | "AllResults" >> beam.WindowInto(GlobalWindows())
     )
+    lines = []
+    if outputs.assignments is not None:
+        lines = AsList(
+            outputs.assignments
+            | "WriteAssignments" >> beam.ParDo(WriteAssignments(scratch))
+            | "AllAssignments" >> beam.WindowInto(GlobalWindows())
+        )
     parts = [] if outputs.parts is None else AsList(outputs.parts)
-    return (
-        pipeline
-        | "Once" >> beam.Impulse()
-        | "WriteIndex" >> beam.Map(_index, scratch, AsList(files), AsList(tallies), parts)
-    )
+    index = beam.Map(_index, scratch, outputs.splits, AsList(files), AsList(tallies), parts, lines)
+    return pipeline | "Once" >> beam.Impulse() | "WriteIndex" >> index
 
 
 def _listed(chunk: tuple[Tally, list[Any]], task: Task, scratch: Scratch) -> list[Any]:
@@ -93,6 +99,41 @@ class WriteResults(beam.DoFn):
             yield in_window(self._scratch.put(waiting), self._window)
 
 
-def _index(_: bytes, scratch: Scratch, files: list[str], tallies: list[Any], parts: Any) -> str:
-    index = {"files": files, "tallies": list(tallies), "parts": list(map(list, parts))}
+class WriteAssignments(beam.DoFn):
+    """Emits the first line's file and row, the number of lines, and the scratch file."""
+
+    def __init__(self, scratch: Scratch) -> None:
+        self._scratch = scratch
+
+    def start_bundle(self) -> None:
+        self._waiting: list[pa.RecordBatch] = []
+        self._bytes = 0
+
+    def process(self, lines: pa.RecordBatch, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+        if self._waiting and self._waiting[0][FILE][0] != lines[FILE][0]:
+            yield from self.finish_bundle()
+        self._waiting.append(lines)
+        self._bytes += lines.nbytes
+        self._window = window
+        if self._bytes > _FILE_BYTES:
+            yield from self.finish_bundle()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        waiting, self._waiting, self._bytes = self._waiting, [], 0
+        if waiting:
+            lines = pa.concat_batches(waiting).sort_by(ROW)
+            entry = [lines[FILE][0].as_py(), lines[ROW][0].as_py(), len(lines)]
+            yield in_window([*entry, self._scratch.put(lines)], self._window)
+
+
+def _index(
+    _: bytes, scratch: Scratch, splits: int, files: Any, tallies: Any, parts: Any, lines: Any
+) -> str:
+    index = {
+        "splits": splits,
+        "files": list(files),
+        "tallies": list(tallies),
+        "parts": list(map(list, parts)),
+        "assignments": sorted(lines),
+    }
     return scratch.put(index, INDEX)

@@ -6,18 +6,21 @@ import struct
 import tempfile
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, TextIO
 
-_ENTRY = struct.Struct("<?Q")  # whether it is the first pass, and a number of rows
+from ..transforms import Event
+
+_ENTRY = struct.Struct("<BQ")  # an event, and its count
 _INTERVAL = 0.2
 
 
-def advance(meter: str, first_pass: bool, rows: int) -> None:
+def advance(meter: str, event: Event, count: int) -> None:
     with suppress(FileNotFoundError):  # the command has been interrupted
         descriptor = os.open(meter, os.O_WRONLY | os.O_APPEND)
-        os.write(descriptor, _ENTRY.pack(first_pass, rows))
+        os.write(descriptor, _ENTRY.pack(event, count))
         os.close(descriptor)
 
 
@@ -40,26 +43,31 @@ def shown(stream: TextIO, wanted: bool) -> Iterator[str | None]:
 
 def _follow(meter: IO[bytes], stream: TextIO, done: threading.Event) -> None:
     began, width, pace = time.monotonic(), 1, 0.0
-    rows = {True: 0, False: 0}
+    counts: Counter[int] = Counter()
     finished = False
     while not finished:
         finished = done.wait(_INTERVAL)
         elapsed = time.monotonic() - began
-        for first_pass, count in _ENTRY.iter_unpack(meter.read()):
-            rows[first_pass] += count
-            pace = sum(rows.values()) / elapsed
-        line = f"{_stage(rows[True], rows[False], pace)}, {elapsed:.0f} s"
+        for event, count in _ENTRY.iter_unpack(meter.read()):
+            counts[event] += count
+            if event == Event.FIRST:
+                pace = counts[event] / elapsed
+        line = f"{stage(counts, pace)}, {elapsed:.0f} s"
         line = line[: shutil.get_terminal_size().columns - 1]
         print(f"\r{line:{width}}", end="", file=stream, flush=True)
         width = len(line)
     print(f"\r{' ' * width}\r", end="", file=stream, flush=True)
 
 
-def _stage(first: int, second: int, pace: float) -> str:
-    if not first:
+def stage(counts: Counter[int], pace: float) -> str:
+    """Whether there is a second read is known only once it begins."""
+    rows, second, assigned = counts[Event.FIRST], counts[Event.SECOND], counts[Event.ASSIGNING]
+    if not rows:
         return "Running"
-    if not second:
-        return f"Pass 1 of 2: {first:,} rows, {pace:,.0f} rows/s"
-    if second < first:
-        return f"Pass 2 of 2: {second:,} of {first:,} rows, {pace:,.0f} rows/s"
-    return f"Choosing: {first:,} rows read at {pace:,.0f} rows/s"
+    if counts[Event.SPLIT_READ] < counts[Event.SPLITS]:
+        return f"Reading: {rows:,} rows, {pace:,.0f} rows/s"
+    if 0 < assigned < rows:
+        return f"Finding each row's nearest pick: {assigned:,} of {rows:,} rows"
+    if 0 < second < rows and not assigned:
+        return f"Reading again: {second:,} of {rows:,} rows"
+    return f"{'Finishing' if assigned else 'Choosing'}: {rows:,} rows read at {pace:,.0f} rows/s"

@@ -4,15 +4,17 @@ import datetime as dt
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..data import records, wire
 from ..data.matrix import Sparse
 from ..data.records import Records
 from ..io.jsonable import as_text
 from ..summary import Summary
-from ..transforms import Preview, Reasons, Result, Tally
+from ..transforms import Preview, Reasons, Result, Tally, accounted, add_up
 from .scratch import Scratch
 from .task import Task
 
@@ -25,7 +27,7 @@ class Group(NamedTuple):
     summary: Summary
     records: Records
     reasons: Reasons
-    plot: list[Any] | None  # the sample's positions, the picks', and a random sample's value
+    plot: list[Any] | None  # the positions of a sample, and of the first picks
 
 
 @dataclass
@@ -58,20 +60,21 @@ class Results:
 
 def to_data(result: Result, task: Task) -> list[Any]:
     plot = result.preview and _plot(result.preview, standardize=task.config.kinds[0] == "features")
-    return [vars(replace(result.summary, ids=None)), result.records, result.reasons, plot]
+    fields, counts = vars(replace(result.summary, ids=None)), list(accounted(result))
+    return [fields, result.first, counts, result.records, result.reasons, plot]
 
 
 def _plot(preview: Preview, standardize: bool) -> list[Any]:
-    from ..report import project  # SciPy is slow to import, and only a report needs it
+    from ..report import MAX_PICKS, MAX_SAMPLE, project  # SciPy is slow to import
 
-    sample, picks = preview.sample, preview.picks
+    sample, picks = preview.sample[:MAX_SAMPLE], preview.picks[:MAX_PICKS]
     if isinstance(sample, Sparse):
         sample, picks = _as_scipy(sample, picks)
     elif standardize and len(sample):
         # Columns have units of their own, and the widest would be all that the plot shows.
         centre, spread = sample.mean(axis=0, dtype=float), sample.std(axis=0, dtype=float)
         sample, picks = ((m - centre) / np.where(spread > 0, spread, 1) for m in (sample, picks))
-    return [*project(sample, picks), preview.random_value]
+    return list(project(sample, picks))
 
 
 def _as_scipy(*matrices: Sparse) -> list[Any]:
@@ -87,17 +90,53 @@ def _as_scipy(*matrices: Sparse) -> list[Any]:
     ]
 
 
+class _Piece(NamedTuple):
+    summary: Summary
+    first: int
+    counts: list[int]
+    records: Records
+    reasons: Reasons
+    plot: list[Any] | None
+
+
 def gather(task: Task, scratch: Scratch, index: dict[str, Any]) -> Results:
-    groups = [
-        Group(Summary(**{**fields, "key": task.typed_key(fields["key"])}), *rest)
+    """Fails unless the results account for every row that was read."""
+    pieces = [
+        _Piece(Summary(**fields), *rest)
         for name in index["files"]
         for fields, *rest in scratch.get(name)
     ]
-    groups.sort(key=lambda group: _place(group.summary, task))
     chunks = sorted(index["tallies"], key=lambda fields: fields[:2])
     tallies = [Tally(*fields[:-1]) for fields in chunks]
+    task.check_balance(index["splits"], tallies, add_up(piece.counts for piece in pieces))
+    pieces.sort(key=lambda piece: (_identity(piece), piece.first))
+    groups = [_joined(list(own), task) for _, own in groupby(pieces, _identity)]
+    groups.sort(key=lambda group: _place(group.summary, task))
     listings = [(fields[0], fields[-1]) for fields in chunks if fields[-1]]
     return Results(groups, tallies, task.unkeyed(tallies), listings)
+
+
+def _identity(piece: _Piece) -> tuple[bytes, str]:
+    return wire.pack(piece.summary.key), str(piece.summary.window_start)
+
+
+def _joined(pieces: list[_Piece], task: Task) -> Group:
+    head = pieces[0]
+    summary = replace(
+        head.summary,
+        key=task.typed_key(head.summary.key),
+        gains=list(chain.from_iterable(piece.summary.gains for piece in pieces)),
+        weights=head.summary.weights
+        and list(chain.from_iterable(piece.summary.weights or () for piece in pieces)),
+    )
+    return Group(summary, records.join([p.records for p in pieces]), head.reasons, head.plot)
+
+
+def confidence(summary: Summary) -> float | None:
+    """With which `upper_bound_all_rows` holds. One that is `upper_bound` rests on no sample."""
+    if summary.upper_bound_all_rows is None:
+        return None
+    return 1.0 if summary.upper_bound_all_rows == summary.upper_bound else 0.99
 
 
 def key_label(summary: Summary, task: Task) -> str | None:

@@ -1,4 +1,7 @@
-"""Temporary files. Workers may be on other machines, so results come back through them."""
+"""Temporary files. Workers may be on other machines, so results come back through them.
+
+They hold data only: whoever can write beside the output must not be able to run code here.
+"""
 
 import os
 import secrets
@@ -11,8 +14,10 @@ from typing import Any
 from apache_beam.io.filesystems import FileSystems
 
 from ..data import wire
-from ..errors import SubmodError
+from ..errors import FormatError, SubmodError
 from ..io import paths
+
+_TAG = b"TEMP"
 
 
 @dataclass(frozen=True)
@@ -42,17 +47,23 @@ class Scratch:
         name = name or secrets.token_hex(12)
         path = FileSystems.join(self.path, name)
         with FileSystems.create(path, compression_type="uncompressed") as file:
-            file.write(wire.pack(data, objects=True))
+            file.write(wire.dumps(_TAG, data))
         return name
 
     def get(self, name: str) -> Any:
+        if not name.isalnum():
+            raise FormatError(f"{self.path} is damaged: it names the file {name!r}")
         path = FileSystems.join(self.path, name)
         if not FileSystems.exists(path):
             raise SubmodError(
                 f"{path} is missing; --output must be on a file system that the workers share"
             )
         with FileSystems.open(path, compression_type="uncompressed") as file:
-            return wire.unpack(file.read(), objects=True)
+            data = file.read()
+        try:
+            return wire.loads(data)[1]
+        except FormatError as error:
+            raise FormatError(f"{path}: {error}") from error
 
     def remove(self) -> None:
         if paths.is_local(self.path):

@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import SubmodError
 from ..io import paths
 from ..io.model import one_line
-from . import progress, runner, terminal
+from . import progress, runner, standard_input, terminal
 from .console import Console
 from .delivery import deliver, deliver_in_pipeline
 from .pipeline import Workspace, build
@@ -20,12 +20,18 @@ def run(args: argparse.Namespace, console: Console) -> None:
         launch = runner.Launch(args.beam_flags)
         if launch.on_dataflow and not launch.dry_run:
             _check_shared(args, launch.makes_template)
-        transform, task = describe(args, launch.dry_run)
-        console.announce(*task.notes)
-        if launch.dry_run or launch.makes_template:
-            _hand_over(transform, task, launch, console)
-        else:
-            _run_and_deliver(transform, task, launch, console, args.verbose)
+        if launch.makes_template and "-" in args.inputs:
+            raise SubmodError("a template's job has no standard input; name a file")
+        with standard_input.stored(args) as piped:
+            transform, task = describe(args, launch.dry_run, piped)
+            notes = [
+                note.replace(piped, task.shown(piped)) if piped else note for note in task.notes
+            ]
+            console.announce(*notes)
+            if launch.dry_run or launch.makes_template:
+                _hand_over(transform, task, launch, console)
+            else:
+                _run_and_deliver(transform, task, launch, console, args.verbose)
     except OSError as error:
         raise SubmodError(one_line(error)) from error
 
@@ -33,8 +39,9 @@ def run(args: argparse.Namespace, console: Console) -> None:
 def _check_shared(args: argparse.Namespace, template: bool) -> None:
     others = [args.output, args.resume, args.save_state]
     if template:  # otherwise this process writes them
-        others += [args.stats, args.rejects, args.report]
-    for path in filter(paths.is_local, [*args.inputs, *filter(None, others)]):
+        others += [args.stats, args.rejects, args.report, args.assignments]
+    inputs = [name for name in args.inputs if name != "-"]  # that is stored beside the output
+    for path in filter(paths.is_local, [*inputs, *filter(None, others)]):
         raise SubmodError(f"{path}: Dataflow's workers cannot reach a local path; use a bucket")
 
 
@@ -46,7 +53,8 @@ def _hand_over(transform: Any, task: Task, launch: runner.Launch, console: Conso
         if launch.makes_template:
             deliver_in_pipeline(indexed, task, workspace)
         if launch.on_dataflow or not launch.dry_run:
-            pipeline.run()
+            with runner.in_one_line():
+                pipeline.run()
         else:  # the other runners ignore --dry_run
             pipeline.to_runner_api()
     if launch.dry_run:

@@ -12,8 +12,9 @@ from apache_beam.io.filesystems import FileSystems
 from ..errors import SubmodError
 from ..io import check_output, paths
 from ..io.output import output_format
+from ..selection.nearest import similar_term
 from ..transforms import FileSet, Summarize
-from . import formula
+from . import formula, standard_input
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Targets:
     stats: str | None
     rejects: str | None
     report: str | None
+    assignments: str | None
 
     def named(self) -> dict[str, str]:
         return {flag: path for flag, path in vars(self).items() if path}
@@ -30,18 +32,24 @@ class Targets:
 @dataclass(frozen=True)
 class Task(FileSet):
     targets: Targets
+    piped: str | None  # the file that holds standard input
+
+    def shown(self, path: str) -> str:
+        return standard_input.NAME if path == self.piped else path
 
 
-def describe(args: argparse.Namespace, dry_run: bool) -> tuple[Any, Task]:
+def describe(args: argparse.Namespace, dry_run: bool, piped: str | None) -> tuple[Any, Task]:
     """The transform, which gets each flag that has the name of one of its arguments."""
     objective, references = formula.objective_of(args)
-    targets = Targets(args.output, args.stats, args.rejects, args.report)
+    targets = Targets(args.output, args.stats, args.rejects, args.report, args.assignments)
+    if args.assignments:
+        similar_term(objective)  # it refuses an objective without a similarity
     read = [*args.inputs, *filter(None, (args.keep, *references))]
     _check_targets(targets, read, args.save_state, dry_run)
     names = inspect.signature(Summarize.Files).parameters.keys() & vars(args).keys()
     given = {name: getattr(args, name) for name in names - {"objective"}}
     transform = Summarize.Files(args.inputs, objective, reference=references, **given)
-    return transform, Task(**vars(transform.files), targets=targets)
+    return transform, Task(**vars(transform.files), targets=targets, piped=piped)
 
 
 def _check_targets(targets: Targets, read: list[str], save: str | None, dry_run: bool) -> None:

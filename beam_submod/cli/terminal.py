@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import statistics
 import unicodedata
 from collections import Counter
 from typing import Any
@@ -13,7 +12,7 @@ from ..features import access
 from ..io.jsonable import as_text
 from ..report.verdicts import certified_percent
 from ..summary import Summary
-from .console import guarantee_text, printable
+from .console import printable
 from .results import Group, Results, key_label, window_label
 from .task import Task
 
@@ -27,19 +26,22 @@ def overview(task: Task, results: Results) -> list[str]:
     many = len(groups) > _GROUPS
     shown = groups[: _GROUPS // 2] if many else groups
     for group in shown:
-        lines += [_heading(group.summary, task), *_table(group, task, _PICKS // (1 + many)), ""]
+        lines += [_heading(group.summary, task), *_worth(group.summary)]
+        lines += [*_table(group, task, _PICKS // (1 + many)), ""]
     summaries = [group.summary for group in groups]
     if many:
         noun = "keys and windows" if task.window_seconds else "keys"
         noun = noun if task.keys else "windows"
         lines.append(f"... and {len(groups) - len(shown):,} more {noun}.")
         lines += _all_bounds(summaries, noun)
-    lines += _guarantees(summaries) + _notes(summaries)
+    lines += _notes(summaries)
     return lines + _totals(task, results)
 
 
 def _percent(summary: Summary) -> int | None:
-    return certified_percent(summary.value, summary.upper_bound) if summary.gains else None
+    if not summary.gains:
+        return None
+    return certified_percent(summary.value_all_rows, summary.upper_bound_all_rows)
 
 
 def _heading(summary: Summary, task: Task) -> str:
@@ -47,12 +49,26 @@ def _heading(summary: Summary, task: Task) -> str:
     names = [key and f"{', '.join(task.keys)} = {_cut(key, _LONG_CELL)}", window_label(summary)]
     name = ", ".join(filter(None, names))
     usable = counted(summary.seen - summary.rejected, "row")
-    text = f"{name}{name and ': '}{counted(len(summary.gains), 'pick')} from {usable}"
+    return f"{name}{name and ': '}{counted(len(summary.gains), 'pick')} from {usable}"
+
+
+def _worth(summary: Summary) -> list[str]:
+    value, random = summary.value_all_rows, summary.value_random
+    if not summary.gains:
+        return []
+    if value is None:
+        scope = "" if summary.basis == "fixed" else " on a sample of the rows"
+        return [f"  value {summary.value:.6g}{scope}"]
+    text = f"  value {_figure(value)} over all rows"
+    if random is not None:
+        text += f", against {_figure(random)} for a uniform sample"
     if (percent := _percent(summary)) is not None:
-        return f"{text}, {'' if percent == 100 else f'at least {percent}% of '}the best possible"
-    if summary.gains:
-        return f"{text}, value {summary.value:.6g}; no picks exceed {summary.upper_bound:.6g}"
-    return text
+        return [text, f"  {'' if percent == 100 else f'at least {percent}% of '}the best possible"]
+    return [text]
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def _table(group: Group, task: Task, most: int) -> list[str]:
@@ -64,6 +80,8 @@ def _table(group: Group, task: Task, most: int) -> list[str]:
         ["rank", *map(str, range(1, len(picks) + 1))],
         ["gain", *(f"{gain:.4g}" for gain in group.summary.gains[:most])],
     ]
+    if task.config.weights:
+        columns.append(["weight", *(f"{n:,}" for n in (group.summary.weights or [])[:most])])
     # The id and the features come first, as they say what a pick is and why it was made.
     roles = [slot for slot in task.roles.slots.values() if slot[1] != "vector"]
     wordy = {name for name, use in roles if use in ("text", "tokens")}
@@ -75,7 +93,7 @@ def _table(group: Group, task: Task, most: int) -> list[str]:
         cells = [name, *(_cell(access.field(pick, name)) for pick in picks)]
         column = [_cut(cell, limit) for cell in cells]
         room -= max(map(_width, column)) + 2
-        if room < 0 and len(columns) > 2:
+        if room < 0 and len(columns) > 2 + task.config.weights:
             left_out += 1
         else:
             columns.append(column)
@@ -119,19 +137,8 @@ def _all_bounds(summaries: list[Summary], noun: str) -> list[str]:
         return []
     which = "All" if len(percents) == len(summaries) else f"{len(percents):,} of the"
     return [
-        f"{which} {len(summaries):,} {noun} reach at least {min(percents)}% of the best possible, "
-        f"and half of them at least {statistics.median_low(percents)}%."
+        f"{which} {len(summaries):,} {noun} reach at least {min(percents)}% of the best possible."
     ]
-
-
-def _guarantees(summaries: list[Summary]) -> list[str]:
-    """Where there is none, the summary's notes say why."""
-    ratios = [summary.guarantee for summary in summaries if summary.gains]
-    if not any(ratios):
-        return []
-    text = guarantee_text(min(filter(None, ratios)), any(s.in_expectation for s in summaries))
-    scope = "" if all(ratios) else ", where one holds"
-    return [f"Worst-case guarantee{scope}: {text}."]
 
 
 def _notes(summaries: list[Summary]) -> list[str]:

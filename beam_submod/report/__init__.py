@@ -1,7 +1,7 @@
 """The self-contained HTML page that `--report` writes."""
 
 from .page import render
-from .panel import Panel
+from .panel import MAX_PICKS, MAX_SAMPLE, Panel
 from .projection import project
 
-__all__ = ["Panel", "project", "render"]
+__all__ = ["MAX_PICKS", "MAX_SAMPLE", "Panel", "project", "render"]

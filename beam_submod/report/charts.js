@@ -3,7 +3,7 @@
 function valueBars(panel) {
   const bars = [
     ["These picks", panel.value, "picks"],
-    ["Random sample", panel.random, "random"],
+    ["Uniform sample", panel.random, "random"],
     ["Upper bound", panel.bound, "bound"],
   ];
   const values = bars.map(([, value]) => value ?? 0);
@@ -57,11 +57,17 @@ function gainChart(rawGains, onPick) {
   const [yTotal, totalRules] = strip(totals, 16, 84);
   const [yGain, gainRules] = strip(gains, 110, 150);
 
-  const curve = totals.map((total, i) => `${x(i)},${yTotal(total)}`).join(" ");
+  // With more picks than pixels, a bar stands for several and shows the largest in size.
+  const stride = Math.ceil(gains.length / width);
+  const starts = Array.from({ length: Math.ceil(gains.length / stride) }, (_, i) => i * stride);
+  const curve = [...starts, gains.length].map((i) => `${x(i)},${yTotal(totals[i])}`).join(" ");
   const step = x(1) - left;
   const gap = step > 3 ? step * 0.12 : 0;
-  const bars = gains.map((gain, i) =>
-    `M${x(i) + gap},${yGain(0)}V${yGain(gain)}H${x(i + 1) - gap}V${yGain(0)}Z`);
+  const bars = starts.map((i) => {
+    const some = gains.slice(i, i + stride);
+    const gain = some.reduce((a, b) => (Math.abs(b) > Math.abs(a) ? b : a));
+    return `M${x(i) + gap},${yGain(0)}V${yGain(gain)}H${x(i + some.length) - gap}V${yGain(0)}Z`;
+  });
   const band = svg("rect", { class: "band", y: 16, height: 134, width: 0 });
   const readout = label("", right, 10, "end");
   const node = svg("svg", {
@@ -100,6 +106,16 @@ function unpackPoints(packed) {
   });
 }
 
+function pickLabel({ table, nameColumn, weights }, pick) {
+  const cell = table.rows[pick][Math.max(0, table.columns.indexOf(nameColumn))] ?? "";
+  const name = Array.isArray(cell) ? cell[0] : cell;
+  return [
+    `pick ${whole(pick + 1)}`,
+    name.length > 22 ? `${name.slice(0, 21)}…` : name,
+    weights && `stands for ${count(weights[pick], "row")}`,
+  ].filter(Boolean).join(" · ");
+}
+
 function projectionChart(panel, onPick) {
   const [size, margin, reach, numbered] = [320, 14, 16, 5];
   const grid = unpackPoints(panel.points);
@@ -110,28 +126,50 @@ function projectionChart(panel, onPick) {
   const sample = points.slice(0, panel.sampled);
   const picks = points.slice(panel.sampled);
 
-  const radius = picks.length > 200 ? 2.2 : 4;
+  const usual = picks.length > 200 ? 2.2 : 4;
+  const mean = panel.weights && (sum(panel.weights) / panel.weights.length || 1);
+  const radius = (pick) => (mean
+    ? usual * Math.max(0.5, Math.min(3, Math.sqrt(panel.weights[pick] / mean)))
+    : usual);
   const dots = picks.map(([cx, cy], pick) => svg("g", { class: "pick", "data-pick": pick },
-    svg("circle", { cx, cy, r: pick < numbered ? 7.5 : radius }),
+    svg("circle", { cx, cy, r: Math.max(pick < numbered ? 7.5 : 0, radius(pick)) }),
     pick < numbered && svg("text", { x: cx, y: cy + 3.5 }, pick + 1)));
   const ring = svg("circle", { class: "ring", r: 0 });
+  const label = svg("text", { id: "pick-label", x: size / 2, "text-anchor": "middle" });
   const node = svg("svg", {
     id: "projection", class: "chart", viewBox: `0 0 ${size} ${size}`, role: "img",
     "aria-label": `${count(picks.length, "pick")} among ${count(sample.length, "sampled row")}`,
   },
     sample.map(([cx, cy]) => svg("circle", { class: "sample", cx, cy, r: 2 })),
     dots.reverse(), // the first picks go on top
-    ring);
+    ring, label);
 
-  onPointer(node, (at) => {
+  let marked = -1;
+  function nearest(event) {
+    const at = pointerIn(node, event);
     const distances = picks.map(([x, y]) => Math.hypot(x - at.x, y - at.y));
-    const nearest = distances.indexOf(distances.reduce((a, b) => Math.min(a, b), reach));
-    if (nearest >= 0) onPick(nearest);
+    const closest = distances.reduce((a, b) => Math.min(a, b), reach);
+    return [...picks.keys()].filter((pick) => distances[pick] <= Math.min(reach, closest + 1));
+  }
+  node.addEventListener("pointermove", (event) => {
+    const near = nearest(event);
+    if (near.length && !near.includes(marked)) onPick(near[0]);
+  });
+  // Picks can lie on one spot, and each click goes on to the next of them.
+  node.addEventListener("pointerdown", (event) => {
+    const near = nearest(event);
+    if (near.length) onPick(near[(near.indexOf(marked) + 1) % near.length]);
   });
   return {
     node,
+    drawn: picks.length,
     mark(pick) {
-      if (pick < picks.length) fill(ring, { cx: picks[pick][0], cy: picks[pick][1], r: 10 }, []);
+      marked = pick;
+      const [cx, cy] = picks[pick] ?? [0, 0];
+      const drawn = pick < picks.length;
+      fill(ring, { cx, cy, r: drawn ? Math.max(10, radius(pick) + 3) : 0 }, []);
+      fill(label, { y: cy < 40 ? size - 8 : 16 }, []);
+      label.textContent = drawn ? pickLabel(panel, pick) : "";
     },
   };
 }

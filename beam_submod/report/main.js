@@ -44,11 +44,11 @@ drawRejects();
 if (report.panels.length === 0) {
   byId("panel").append(card("Nothing to show", muted("The input had no usable rows.")));
 } else if (report.panels.length === 1) {
-  drawPanel(report.panels[0], report.k);
+  drawPanel(report.panels[0]);
 } else {
   byId("keys").hidden = false;
   const select = keyList(report.panels, (number) => {
-    drawPanel(report.panels[number], report.k);
+    drawPanel(report.panels[number]);
     history.replaceState(null, "", `#panel-${number}`);
   });
   select(panelInAddress());

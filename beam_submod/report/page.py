@@ -18,7 +18,7 @@ def render(
     panels: list[Panel],
     *,
     title: str,
-    k: int,
+    k: int | None,
     settings: dict[str, str],
     reject_examples: list[dict[str, Any]],
     unkeyed_rejects: dict[str, int],
@@ -28,7 +28,7 @@ def render(
     Args:
         panels: One for each key and window, in the order in which to list them.
         title: The page's heading.
-        k: The limit on picks.
+        k: The limit on picks; None if each panel's picks are a share of its rows.
         settings: Names and values that describe the run.
         reject_examples: Some rejected rows, each with `file`, `row` and `reason`.
         unkeyed_rejects: Rejected rows that belong to no key, counted by reason.

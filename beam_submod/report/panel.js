@@ -6,41 +6,35 @@ function card(title, ...children) {
   return html("section", { class: "card" }, html("h3", {}, title), ...children);
 }
 
-function againstRandom({ value, random }) {
-  if (value === null || random === null) return null;
-  const lead = value - random;
-  if (Math.abs(lead) <= 1e-9 * Math.abs(value)) return "Level with a random sample of this size.";
-  // A ratio means nothing once either side is zero or negative.
-  const amount = value > 0 && random > 0
-    ? `${figure((100 * Math.abs(lead)) / random, 2)}%`
-    : figure(Math.abs(lead));
-  return `${amount} ${lead > 0 ? "above" : "below"} a random sample of this size.`;
-}
-
 function valueCard(panel) {
-  const headline = panel.percent === null
-    ? [html("strong", {}, figure(panel.value)), " is the value of these picks"]
-    : ["At least ", html("strong", {}, `${panel.percent}%`), " of the best possible"];
+  const headline = [
+    html("strong", {}, figure(panel.value)),
+    panel.allRows ? " over all rows" : " is the value of these picks",
+    panel.random !== null && `, against ${figure(panel.random)} for a uniform sample`,
+  ];
   return card("How good are the picks?",
     html("p", { id: "headline" }, headline),
-    html("p", { id: "against-random" }, againstRandom(panel)),
+    panel.percent !== null && html("p", { id: "share" },
+      "At least ", html("b", {}, `${panel.percent}%`), " of the best possible"),
     valueBars(panel),
-    muted(panel.bound === null
-      ? "No upper bound is proved for this input. "
-      : "No choice of k rows can beat the upper bound. ", panel.guarantee));
+    html("details", {}, html("summary", { class: "muted" }, "What is proved"),
+      panel.details.map((sentence) => muted(sentence))));
 }
 
 function picksCard(panel, projection, table) {
   const legend = html("figcaption", { class: "muted" },
-    html("span", { class: "swatch picks" }), "picks",
+    html("span", { class: "swatch picks" }),
+    projection?.drawn < panel.gains.length ? `first ${whole(projection.drawn)} picks` : "picks",
+    panel.weights && ", sized by weight",
     html("span", { class: "swatch random" }), count(panel.sampled, "sampled row"),
-    html("br"), "on the first two principal components");
+    html("br"), "on the first two principal components",
+    html("br"), "Point at a pick to name it; click for those under it");
   return card("The picks", html("div", { class: "picks-view" },
     projection && html("figure", {}, projection.node, legend),
     table ? table.node : muted("No rows were picked.")));
 }
 
-function drawPanel(panel, k) {
+function drawPanel(panel) {
   const picked = panel.gains.length;
   const mark = (pick) => [table, gains, projection].forEach((view) => view?.mark(pick));
   const markAndReveal = (pick) => {
@@ -61,7 +55,7 @@ function drawPanel(panel, k) {
         ` · ${whole(panel.rejected)} rejected`)),
     html("div", { class: "pair" },
       valueCard(panel),
-      card(`Is k = ${whole(k)} enough?`,
+      card(`Is k = ${whole(panel.k)} enough?`,
         html("p", { id: "enough" }, html("b", {}, answer), " ", reason), gains && gains.node)),
     picksCard(panel, projection, table),
     html("div", { class: "pair" },

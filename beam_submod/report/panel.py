@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+# The most that a panel lists and draws. A browser would be slow with more.
+MAX_PICKS, MAX_SAMPLE = 5000, 2000
+
 
 @dataclass
 class Panel:
@@ -13,11 +16,15 @@ class Panel:
     Attributes:
         key: None for the whole input.
         window: None when the run has no windows.
-        records: The picks in rank order, with JSON-safe values.
-        gains: What each pick added to those before it.
-        value: The objective's value on the picks.
-        random_value: The mean value of a random sample of the same size.
-        upper_bound: A proved bound on the optimum.
+        records: The first `MAX_PICKS` picks in rank order, with JSON-safe values.
+        gains: What each pick added to those before it, for all picks.
+        weights: How many rows each pick stands for, if that is known.
+        name_column: The column by which the picture names a pick.
+        value: The objective's value on the picks, which may rest on a sample of the rows.
+        value_all_rows: Their value over all rows.
+        random_value: The same for a uniform sample of as many rows.
+        upper_bound: A bound on the optimum over all rows.
+        confidence: The probability with which that bound holds.
         guarantee: The proved worst-case ratio to the optimum.
         in_expectation: Whether the guarantee holds in the mean only.
         seen: Rows read, the rejected ones included.
@@ -25,16 +32,20 @@ class Panel:
         reject_reasons: The rejected rows, counted by reason.
         notes: Sentences to show with the result.
         sample_xy: n × 2 positions of a sample of the rows, from `project`.
-        picks_xy: The position of each record; no rows when there is nothing to plot.
+        picks_xy: The positions of the first records; no rows when there is nothing to plot.
     """
 
     key: str | None
     window: str | None
     records: list[dict[str, Any]]
     gains: list[float]
+    weights: list[int] | None
+    name_column: str | None
     value: float
+    value_all_rows: float | None
     random_value: float | None
     upper_bound: float | None
+    confidence: float | None
     guarantee: float | None
     in_expectation: bool
     seen: int

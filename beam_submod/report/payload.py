@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import verdicts
-from .panel import Panel
+from .panel import MAX_PICKS, Panel
 from .table import MAX_COLUMNS, tabulate
 
 # The cells share a budget of characters, so a small report shows more of each than a large one.
@@ -24,7 +24,7 @@ _GRID = 4095
 def build_payload(
     panels: list[Panel],
     *,
-    k: int,
+    k: int | None,
     settings: dict[str, str],
     reject_examples: list[dict[str, Any]],
     unkeyed_rejects: dict[str, int],
@@ -35,7 +35,6 @@ def build_payload(
     for panel in panels:
         reasons.update(panel.reject_reasons)
     return {
-        "k": k,
         "settings": list(settings.items()),
         "panels": [_panel(panel, k, limit) for panel in panels],
         "reasons": _commonest(reasons),
@@ -46,9 +45,9 @@ def build_payload(
     }
 
 
-def _panel(panel: Panel, k: int, limit: int) -> dict[str, Any]:
-    picked = len(panel.records)
-    if len(panel.gains) != picked or len(panel.picks_xy) not in (0, picked):
+def _panel(panel: Panel, k: int | None, limit: int) -> dict[str, Any]:
+    picked, k = len(panel.records), k or max(len(panel.gains), 1)
+    if min(len(panel.gains), MAX_PICKS) != picked or len(panel.picks_xy) > picked:
         raise ValueError(
             f"key {panel.key!r} has {picked} records, {len(panel.gains)} gains "
             f"and {len(panel.picks_xy)} positions"
@@ -58,11 +57,15 @@ def _panel(panel: Panel, k: int, limit: int) -> dict[str, Any]:
         "window": panel.window,
         "table": tabulate(panel.records, limit),
         "gains": [_finite(float(f"{gain:.6g}")) for gain in panel.gains],
-        "value": _finite(panel.value),
+        "k": k,
+        "weights": panel.weights and panel.weights[:MAX_PICKS],
+        "nameColumn": panel.name_column,
+        "allRows": panel.value_all_rows is not None,
+        "value": _finite(panel.value if panel.value_all_rows is None else panel.value_all_rows),
         "random": _finite(panel.random_value),
         "bound": _finite(panel.upper_bound),
-        "percent": verdicts.certified_percent(panel.value, panel.upper_bound),
-        "guarantee": verdicts.guarantee_sentence(panel),
+        "percent": verdicts.certified_percent(panel.value_all_rows, panel.upper_bound),
+        "details": verdicts.details(panel),
         "enough": verdicts.is_k_enough(panel, k),
         "seen": int(panel.seen),
         "rejected": int(panel.rejected),

@@ -27,23 +27,27 @@ function scrollingTable(label, head, body) {
     html("table", {}, html("thead", {}, html("tr", {}, head)), body));
 }
 
-function picksTable({ table, gains }, onPick) {
+function picksTable({ table, gains, weights }, onPick) {
+  const listed = table.rows.length;
   let marked = -1;
   const body = html("tbody", { id: "picks" });
   const box = scrollingTable("Picks; the arrow keys move between them",
-    [numberHeading("Rank"), numberHeading("Gain"), ...headings(table)], body);
+    [numberHeading("Rank"), numberHeading("Gain"), weights && numberHeading("Weight"),
+      ...headings(table)], body);
   const spoken = html("span", { class: "unseen", role: "status" });
   const footer = html("div", { class: "pager" });
   const pages = pager(footer, (picks) => {
     body.replaceChildren(...picks.map((pick) => html("tr", { "data-pick": pick },
-      numberCell(whole(pick + 1)), numberCell(figure(gains[pick])), cells(table, pick))));
+      numberCell(whole(pick + 1)), numberCell(figure(gains[pick])),
+      weights && numberCell(whole(weights[pick])), cells(table, pick))));
     box.scrollTop = 0;
   });
-  pages.reset(gains.length);
-  footer.hidden = gains.length <= PAGE_SIZE;
+  pages.reset(listed);
+  footer.hidden = listed <= PAGE_SIZE;
 
   const rowOf = (pick) => body.rows[pages.reach(pick)];
-  const reveal = (pick) => scrollWithin(box, rowOf(pick), box.querySelector("thead").offsetHeight);
+  const reveal = (pick) => pick < listed &&
+    scrollWithin(box, rowOf(pick), box.querySelector("thead").offsetHeight);
   // Not pointerover: that also fires when the keyboard scrolls a row under a resting mouse.
   for (const type of ["pointermove", "pointerdown"]) {
     body.addEventListener(type, (event) => {
@@ -51,18 +55,21 @@ function picksTable({ table, gains }, onPick) {
       if (row) onPick(Number(row.dataset.pick));
     });
   }
-  onListKeys(box, () => marked, () => gains.length, (pick) => {
+  onListKeys(box, () => marked, () => listed, (pick) => {
     onPick(pick);
     reveal(pick);
     spoken.textContent = rowOf(pick).innerText;
   });
   return {
     node: html("div", { class: "picks-table" }, box, footer, spoken, table.omitted > 0 &&
-      muted(`${count(table.omitted, "more column")} not shown; the output file has them all.`)),
+      muted(`${count(table.omitted, "more column")} not shown; the output file has them all.`),
+      listed < gains.length &&
+      muted(`The first ${whole(listed)} of ${whole(gains.length)} picks; the output file has all.`)),
     reveal,
     mark(pick) {
-      marked = pick;
       body.querySelector(".marked")?.classList.remove("marked");
+      if (pick >= listed) return;
+      marked = pick;
       rowOf(pick).classList.add("marked");
     },
   };

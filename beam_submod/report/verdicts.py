@@ -12,11 +12,33 @@ _TAPERING = 0.5
 _BOUND_SLACK = 1e-6
 
 
-def certified_percent(value: float, bound: float | None) -> int | None:
+def certified_percent(value: float | None, bound: float | None) -> int | None:
     """The share of the optimum that `value` is proved to reach, or None if there is no proof."""
-    if bound is None or not 0 < bound < math.inf or not 0 <= value <= bound * (1 + _BOUND_SLACK):
+    if value is None or bound is None:
+        return None
+    if not 0 < bound < math.inf or not 0 <= value <= bound * (1 + _BOUND_SLACK):
         return None
     return min(100, math.floor(100 * _decimal(value) / _decimal(bound)))
+
+
+def details(panel: Panel) -> list[str]:
+    """How far the bound can be trusted, and what holds in the worst case."""
+    if panel.upper_bound is None:
+        bound = "No upper bound over all rows is proved for this input."
+    elif panel.confidence in (None, 1):
+        bound = "No choice of k rows can beat the upper bound."
+    else:
+        bound = (
+            f"With {panel.confidence:.0%} confidence, no choice of k rows beats the upper bound "
+            "over all rows; it was worked out from a uniform sample of them."
+        )
+    sentences = [bound, guarantee_sentence(panel)]
+    if panel.value_all_rows != panel.value:
+        sentences.append(
+            "That guarantee and the gains refer to the sampled reference rows, on which the picks "
+            f"have the value {panel.value:.4g}."
+        )
+    return sentences
 
 
 def guarantee_sentence(panel: Panel) -> str:

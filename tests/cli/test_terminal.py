@@ -4,14 +4,17 @@ import os
 import pty
 import re
 import sys
+from collections import Counter
 from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from beam_submod import Sketch, objectives
+from beam_submod.cli import progress
 from beam_submod.objectives.registry import BY_NAME
-from tests.cli.helpers import names, sales, write
+from beam_submod.transforms import Event
+from tests.cli.helpers import names, read, sales, write
 
 
 def test_piped_output_has_the_picks_and_no_escapes(summarize):
@@ -44,7 +47,7 @@ def test_progress_on_a_terminal(summarize, monkeypatch):
 def test_wide_rows_fit_the_terminal(summarize, monkeypatch):
     monkeypatch.setenv("COLUMNS", "60")
     write("in.csv", [{**row, **{f"c{n}": "word " * 40 for n in range(9)}} for row in sales(30)])
-    table = summarize("in.csv --k 12 --output out.csv").out.splitlines()[1:13]
+    table = summarize("in.csv --k 12 --output out.csv").out.splitlines()[3:15]
     assert max(map(len, table)) < 60
     assert re.fullmatch(r"  \(2 more picks and \d+ more columns in the output\)", table[-1])
 
@@ -56,21 +59,43 @@ def test_many_keys_are_condensed(summarize):
     assert "All 200 keys reach at least" in out and "200 of 200 summaries" in out
 
 
+def test_one_percentage_is_printed_and_it_is_of_all_rows(summarize):
+    write("in.csv", sales(6000))
+    out = summarize("in.csv --k 5 --output out.csv --stats stats.jsonl").out
+    (line,) = read("stats.jsonl")
+    percent = int(100 * line["value_all_rows"] / line["upper_bound_all_rows"])
+    value, random = line["value_all_rows"], line["value_random"]
+    assert out.splitlines()[1:3] == [
+        f"  value {value:.4g} over all rows, against {random:.4g} for a uniform sample",
+        f"  at least {percent}% of the best possible",
+    ]
+    assert out.count("%") == 1 and line["guarantee"] >= 0.4
+
+
 @pytest.mark.parametrize(
     ("flags", "expected"),
     [
-        ("", "guarantee: 40% of the best possible.\n"),
+        ("", "at least 40% of the best possible\n"),
         ("--algorithm randomized", "of the best possible, in expectation"),
-        ("--epsilon 0.9", "so large that it proves nothing"),
+        ("--epsilon 0.9", "proves nothing"),
     ],
 )
-def test_the_guarantee_in_words(summarize, command, flags, expected):
-    write("in.csv", sales(30))
-    assert expected in summarize(f"in.csv --k 2 --output out.csv {flags}").out
-    planned = command(f"plan --k 2 {flags}").out
-    assert (
-        re.search("40% of the best possible|in expectation|proves nothing", expected)[0] in planned
-    )
+def test_the_plan_has_the_guarantee_in_words(command, flags, expected):
+    assert expected in command(f"plan --k 2 {flags}").out
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),
+    [
+        ({"FIRST": 5}, "Reading: 5 rows"),
+        ({"FIRST": 9, "SPLIT_READ": 1}, "Choosing: 9 rows"),
+        ({"FIRST": 9, "SPLIT_READ": 1, "SECOND": 4}, "Reading again: 4 of 9"),
+        ({"FIRST": 9, "SPLIT_READ": 1, "ASSIGNING": 4}, "Finding each row's nearest pick: 4 of 9"),
+    ],
+)
+def test_progress_says_what_is_happening(counts, expected):
+    events = Counter({Event[name]: count for name, count in {"SPLITS": 1, **counts}.items()})
+    assert progress.stage(events, 1.0).startswith(expected)
 
 
 def test_quiet_and_verbose(summarize, caplog):

@@ -1,16 +1,20 @@
 import numpy as np
 
-from beam_submod.report import Panel, render
+from beam_submod.report import MAX_PICKS, Panel, render
 
 
 def panel(picks=3, **changes):
-    angles = np.linspace(0, 6, picks)
+    angles = np.linspace(0, 6, min(picks, MAX_PICKS))
     fields = {
         "key": None,
         "window": None,
-        "records": [{"name": f"row {i}"} for i in range(picks)],
+        "records": [{"name": f"row {i}"} for i in range(min(picks, MAX_PICKS))],
         "gains": [1 / (i + 1) for i in range(picks)],
-        "value": 7.89,
+        "weights": None,
+        "name_column": "name",
+        "value": 8.5,
+        "value_all_rows": 7.89,
+        "confidence": 0.99,
         "random_value": 5.0,
         "upper_bound": 10.0,
         "guarantee": 0.4,

@@ -39,8 +39,11 @@ def many_keys():
 def test_one_panel_shows_its_result_and_loads_nothing(browser):
     browser.open(page(panel(notes=["A note."])))
     assert browser.texts("h2") == ["Whole input"]
-    assert browser.texts("#headline") == ["At least 78% of the best possible"]
-    assert browser.texts("#against-random") == ["58% above a random sample of this size."]
+    assert browser.texts("#headline") == ["7.89 over all rows, against 5 for a uniform sample"]
+    assert browser.texts("#share") == ["At least 78% of the best possible"]
+    assert browser.evaluate("document.querySelector('#panel .card').innerText").count("%") == 1
+    details = " ".join(browser.texts("details p"))
+    assert "99% confidence" in details and "guarantees 40%" in details and "value 8.5" in details
     assert browser.texts(".bars b") == ["7.89", "5", "10"]
     assert browser.texts("#picks tr:nth-child(2) td") == ["2", "0.5", "row 1"]
     assert browser.texts("li") == ["A note."]
@@ -87,6 +90,27 @@ def test_hovering_links_points_and_rows(browser):
     assert "pick 2: gain 0.5, total 1.5" in browser.texts("#gains text")
 
 
+def test_each_pick_is_named_and_weighed_even_under_another(browser):
+    xy = np.array([[0.0, 0], [1, 0], [1, 0]])
+    browser.open(page(panel(weights=[1, 2000, 7], picks_xy=xy)))
+    assert browser.texts("#picks tr:nth-child(2) td") == ["2", "0.5", "2,000", "row 1"]
+    browser.hover(".pick[data-pick='2'] circle")
+    assert browser.texts("#pick-label") == ["pick 2 · row 1 · stands for 2,000 rows"]
+    browser.click(".pick[data-pick='2'] circle")
+    assert browser.texts("#pick-label") == ["pick 3 · row 2 · stands for 7 rows"]
+
+
+def test_a_very_large_k_lists_the_first_picks_and_charts_all(browser):
+    text = page(panel(200_000, seen=2_000_000), k=None)
+    assert len(text) < 4_000_000
+    browser.open(text)
+    assert "Is k = 200,000 enough?" in browser.texts("h3")
+    assert browser.texts(".picks-table > p")[0].startswith("The first 5,000 of 200,000 picks")
+    browser.hover("#gains")
+    assert any(text.startswith("pick 8") for text in browser.texts("#gains text"))
+    assert browser.texts("#pick-label") == [""]
+
+
 def test_points_are_drawn_where_they_lie(browser):
     xy = np.array([[-2.0, 1], [2, 1], [-1, 3]])
     browser.open(page(panel(picks_xy=xy, sample_xy=np.empty((0, 2)))))
@@ -98,7 +122,7 @@ def test_points_are_drawn_where_they_lie(browser):
 
 def test_the_keyboard_reaches_the_last_of_thousands_of_picks(browser):
     browser.open(page(panel(2500), k=2500))
-    browser.press("Tab", "End", "ArrowUp")
+    browser.press("Tab", "Tab", "End", "ArrowUp")
     assert browser.texts(".marked bdi") == ["row 2498"]
     assert len(browser.texts("#picks tr")) == 100
 
@@ -134,16 +158,17 @@ def test_thousands_of_keys_can_be_sorted_paged_and_linked(browser, many_keys):
 @pytest.mark.parametrize(
     "subject",
     [
-        panel(0, value=0.0, random_value=0.0, upper_bound=0.0),
-        panel(0, value=0.0, upper_bound=None, sample_xy=np.empty((0, 2))),
-        panel(value=-2.0, random_value=-5.0, gains=[1.0, -1.0, -2.0]),
+        panel(0, value_all_rows=0.0, random_value=0.0, upper_bound=0.0),
+        panel(0, value_all_rows=0.0, upper_bound=None, sample_xy=np.empty((0, 2))),
+        panel(value_all_rows=None),
+        panel(value_all_rows=-2.0, random_value=-5.0, gains=[1.0, -1.0, -2.0]),
         panel(upper_bound=math.inf, random_value=None, gains=[math.nan, 0.0, 0.0]),
         panel(1, upper_bound=None, picks_xy=np.zeros((1, 2)), sample_xy=np.zeros((9, 2))),
     ],
 )
 def test_odd_results_are_drawn_without_a_claim(browser, subject):
     browser.open(page(subject))
-    assert browser.texts("#headline")[0].endswith("is the value of these picks")
+    assert browser.texts("#headline") and not browser.texts("#share")
     assert "NaN" not in browser.evaluate("document.getElementById('panel').innerHTML")
 
 
