@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from itertools import repeat
 from typing import Any
+from uuid import UUID
 
 import pyarrow as pa
 
+from ..data.values import leaf_values, rebuilt, time_count, walk
+from ..features.access import is_list, is_text
 from .jsonable import as_text
 
 CONVERSION_ERRORS = (pa.ArrowException, TypeError, ValueError, OverflowError)
@@ -13,31 +16,16 @@ CONVERSION_ERRORS = (pa.ArrowException, TypeError, ValueError, OverflowError)
 MAX_STRUCT_FIELDS = 1_000
 
 
-def is_list(type_: pa.DataType) -> bool:
-    return bool(
-        pa.types.is_list(type_)
-        or pa.types.is_large_list(type_)
-        or pa.types.is_fixed_size_list(type_)
-    )
-
-
-def is_text(type_: pa.DataType) -> bool:
-    return type_ in (pa.string(), pa.large_string(), pa.string_view())
-
-
-def is_number(type_: pa.DataType) -> bool:
-    return bool(
-        pa.types.is_integer(type_) or pa.types.is_floating(type_) or pa.types.is_decimal(type_)
-    )
-
-
 def map_leaves(type_: pa.DataType, change: Callable[[pa.DataType], pa.DataType]) -> pa.DataType:
-    """The type with each leaf changed, and dictionaries and extension types unwrapped."""
-    if isinstance(type_, pa.BaseExtensionType):
+    """The type with each leaf changed, and dictionaries and extension types unwrapped.
+
+    A UUID is a leaf, as it means more than the bytes that it wraps.
+    """
+    if isinstance(type_, pa.BaseExtensionType) and type_ != pa.uuid():
         return map_leaves(type_.storage_type, change)
     if pa.types.is_dictionary(type_):
         return map_leaves(type_.value_type, change)
-    if pa.types.is_struct(type_):
+    if pa.types.is_struct(type_) and type_.num_fields:
         return pa.struct([field.with_type(map_leaves(field.type, change)) for field in type_])
     if pa.types.is_map(type_):
         return pa.map_(map_leaves(type_.key_type, change), map_leaves(type_.item_type, change))
@@ -50,7 +38,31 @@ def map_leaves(type_: pa.DataType, change: Callable[[pa.DataType], pa.DataType])
 
 
 def unwrapped(type_: pa.DataType) -> pa.DataType:
-    return map_leaves(type_, lambda leaf: pa.string() if is_text(leaf) else leaf)
+    def plain(leaf: pa.DataType) -> pa.DataType:
+        return pa.string() if is_text(leaf) else getattr(leaf, "storage_type", leaf)
+
+    return map_leaves(type_, plain)
+
+
+def leaf_types(type_: pa.DataType) -> list[pa.DataType]:
+    if isinstance(type_, pa.BaseExtensionType) and type_ != pa.uuid():
+        return leaf_types(type_.storage_type)
+    if pa.types.is_dictionary(type_):
+        return leaf_types(type_.value_type)
+    if not type_.num_fields or pa.types.is_union(type_):
+        return [type_]
+    return [leaf for at in range(type_.num_fields) for leaf in leaf_types(type_.field(at).type)]
+
+
+def leaves(array: pa.Array) -> list[pa.Array]:
+    found: list[pa.Array] = []
+
+    def note(leaf: pa.Array) -> pa.Array:
+        found.append(leaf)
+        return leaf
+
+    rebuilt(array, note)
+    return found
 
 
 def child(array: pa.Array, name: str) -> pa.Array:
@@ -72,7 +84,9 @@ def to_array(values: list[Any], type_: pa.DataType) -> pa.Array:
     try:
         return pa.array(values, type_)
     except CONVERSION_ERRORS:
-        return pa.array([_conform(value, type_) for value in values], type_)
+        stored = map_leaves(type_, lambda leaf: getattr(leaf, "storage_type", leaf))
+        array = pa.array([_conform(value, type_) for value in values], stored)
+        return array if stored == type_ else array.cast(type_)
 
 
 def to_batch(records: list[dict[str, Any]], schema: pa.Schema) -> pa.RecordBatch:
@@ -87,6 +101,10 @@ def _conform(value: Any, type_: pa.DataType) -> Any:
         return as_text(value)
     if pa.types.is_floating(type_):
         return float(value)
+    if isinstance(value, str) and pa.types.is_temporal(type_):
+        return time_count(value, type_)
+    if isinstance(value, UUID):
+        return value.bytes
     if pa.types.is_struct(type_):
         return {field.name: _conform(value.get(field.name), field.type) for field in type_}
     if pa.types.is_map(type_):
@@ -130,21 +148,13 @@ def is_bag(objects: list[dict[str, Any]], names: list[str]) -> bool:
     return counts and len(names) * len(objects) >= 2 * sum(map(len, objects))
 
 
-def to_python(array: pa.Array | pa.ChunkedArray) -> list[Any]:
-    """Like to_pylist, but maps come as dicts with text keys."""
-    values: list[Any] = array.to_pylist()
-    if "map<" not in str(array.type):
-        return values
-    return [_with_dicts(value, array.type) for value in values]
+def to_python(
+    array: pa.Array | pa.ChunkedArray, convert: Callable[[pa.Array], list[Any]] = leaf_values
+) -> list[Any]:
+    """Like to_pylist, but maps come as dicts with text keys. `convert` is given the leaves."""
+    chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
+    return [value for chunk in chunks for value in walk(chunk, convert, _as_dict)]
 
 
-def _with_dicts(value: Any, type_: pa.DataType) -> Any:
-    if value is None:
-        return None
-    if pa.types.is_map(type_):
-        return {as_text(key): _with_dicts(item, type_.item_type) for key, item in value}
-    if pa.types.is_struct(type_):
-        return {field.name: _with_dicts(value[field.name], field.type) for field in type_}
-    if is_list(type_):
-        return [_with_dicts(item, type_.value_type) for item in value]
-    return value
+def _as_dict(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    return {as_text(key): item for key, item in pairs}

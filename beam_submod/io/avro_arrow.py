@@ -9,9 +9,11 @@ from typing import Any
 
 import pyarrow as pa
 
+from ..features.access import is_list
 from . import arrays
 from .avro_schema import Schema, branches, type_name
 from .model import Record
+from .parquet_types import INTERVAL, interval_bytes
 
 _PRIMITIVES = {
     "null": pa.null(),
@@ -24,27 +26,31 @@ _PRIMITIVES = {
     "string": pa.string(),
 }
 _UNITS = {"ms": "millis", "us": "micros", "ns": "nanos"}
-_LOGICAL = {
+LOGICAL = {
     "date": pa.date32(),
     "time-millis": pa.time32("ms"),
     "time-micros": pa.time64("us"),
     **{f"timestamp-{name}": pa.timestamp(unit, "UTC") for unit, name in _UNITS.items()},
     **{f"local-timestamp-{name}": pa.timestamp(unit) for unit, name in _UNITS.items()},
 }
+# By logical type and size.
+_FOR_OUTPUT = {("uuid", None): pa.uuid(), ("uuid", 16): pa.uuid(), ("duration", 12): INTERVAL}
 _LEGAL_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
 
-def arrow_schema(schema: Schema) -> pa.Schema:
+def arrow_schema(schema: Schema, for_output: bool = False) -> pa.Schema:
+    """`for_output`, UUIDs and durations get types of their own: see `avro_values.meaningful`."""
+    own = _FOR_OUTPUT if for_output else {}
     return pa.schema(
-        pa.field(f["name"], _arrow_type(f["type"]), nullable="null" in branches(f["type"]))
+        pa.field(f["name"], _arrow_type(f["type"], own), nullable="null" in branches(f["type"]))
         for f in schema["fields"]
     )
 
 
-def _arrow_type(schema: Schema) -> pa.DataType:
+def _arrow_type(schema: Schema, own: dict[tuple[Any, Any], pa.DataType]) -> pa.DataType:
     """What Arrow and Parquet cannot express, mixed unions and recursion, becomes JSON text."""
     if isinstance(schema, list):
-        options = [pa.schema([("value", _arrow_type(branch))]) for branch in schema]
+        options = [pa.schema([("value", _arrow_type(branch, own))]) for branch in schema]
         with suppress(pa.ArrowException):
             type_ = pa.unify_schemas(options, promote_options="permissive").field(0).type
             mixes_text = type_ == pa.binary() and "string" in schema
@@ -52,17 +58,19 @@ def _arrow_type(schema: Schema) -> pa.DataType:
         return pa.string()
     kind = type_name(schema)
     logical = schema.get("logicalType") if isinstance(schema, dict) else None
+    if logical and (logical, schema.get("size")) in own:
+        return own[logical, schema.get("size")]
     if logical == "decimal" and schema["precision"] <= 76:
         decimal = pa.decimal128 if schema["precision"] <= 38 else pa.decimal256
         return decimal(schema["precision"], schema.get("scale", 0))
-    if logical in _LOGICAL:
-        return _LOGICAL[logical]
+    if logical in LOGICAL:
+        return LOGICAL[logical]
     if kind == "record" and schema["fields"]:
-        return pa.struct([(f["name"], _arrow_type(f["type"])) for f in schema["fields"]])
+        return pa.struct([(f["name"], _arrow_type(f["type"], own)) for f in schema["fields"]])
     if kind == "array":
-        return pa.list_(_arrow_type(schema["items"]))
+        return pa.list_(_arrow_type(schema["items"], own))
     if kind == "map":
-        return pa.map_(pa.string(), _arrow_type(schema["values"]))
+        return pa.map_(pa.string(), _arrow_type(schema["values"], own))
     if logical == "decimal":
         return pa.string()
     return pa.binary() if kind == "fixed" else _PRIMITIVES.get(kind, pa.string())
@@ -89,6 +97,8 @@ def legal_names(names: Iterable[str]) -> dict[str, str]:
 
 def _storable(leaf: pa.DataType) -> pa.DataType:
     """The nearest type that Avro has."""
+    if leaf in (pa.uuid(), INTERVAL):
+        return leaf
     if pa.types.is_timestamp(leaf):
         return pa.timestamp("ms" if leaf.unit == "s" else leaf.unit, "UTC" if leaf.tz else None)
     if pa.types.is_date(leaf):
@@ -108,11 +118,15 @@ def _storable(leaf: pa.DataType) -> pa.DataType:
     return leaf if leaf in _PRIMITIVES.values() or pa.types.is_decimal(leaf) else pa.string()
 
 
-def _raw(leaf: pa.DataType) -> pa.DataType:
-    # Python's datetime has no nanoseconds, so times go to fastavro as the integers it stores.
-    if not pa.types.is_temporal(leaf):
-        return leaf
-    return pa.int32() if leaf.bit_width == 32 else pa.int64()
+def _stored_values(leaf: pa.Array) -> list[Any]:
+    if leaf.type == INTERVAL:
+        return [value and interval_bytes(value) for value in leaf.to_pylist()]
+    if pa.types.is_temporal(leaf.type):
+        # Python's times lack nanoseconds and far years, so fastavro gets the integers it stores.
+        leaf = leaf.cast(_storable(leaf.type))
+        return leaf.view(pa.int32() if leaf.type.bit_width == 32 else pa.int64()).to_pylist()
+    stored = _storable(leaf.type)
+    return (leaf if leaf.type == stored else leaf.cast(stored)).to_pylist()
 
 
 def avro_fields(fields: Iterable[pa.Field], record: str) -> list[Schema]:
@@ -142,12 +156,16 @@ def _avro_type(type_: pa.DataType, name: str) -> Schema:
         return {"type": "record", "name": f"{name}_record", "fields": avro_fields(type_, name)}
     if pa.types.is_map(type_):
         return {"type": "map", "values": _avro_field_type(type_.item_field, name)}
-    if arrays.is_list(type_):
+    if is_list(type_):
         return {"type": "array", "items": _avro_field_type(type_.value_field, name)}
+    if type_ == pa.uuid():
+        return {"type": "string", "logicalType": "uuid"}
+    if type_ == INTERVAL:
+        return {"type": "fixed", "name": f"{name}_duration", "size": 12, "logicalType": "duration"}
     if pa.types.is_decimal(type_):
         digits = {"precision": type_.precision, "scale": type_.scale}
         return {"type": "bytes", "logicalType": "decimal", **digits}
-    for logical, known in _LOGICAL.items():
+    for logical, known in LOGICAL.items():
         if type_ == known:
             return {"type": "int" if known.bit_width == 32 else "long", "logicalType": logical}
     return next(primitive for primitive, known in _PRIMITIVES.items() if type_ == known)
@@ -159,9 +177,7 @@ def avro_records(table: pa.Table) -> Iterator[Record]:
     columns = []
     for column in table.columns:
         stored = arrays.map_leaves(column.type, _storable)
-        values = arrays.to_python(
-            column.cast(stored, safe=False).cast(arrays.map_leaves(stored, _raw))
-        )
+        values = arrays.to_python(column, _stored_values)
         columns.append(
             [_renamed(v, stored) for v in values] if "struct<" in str(stored) else values
         )
@@ -176,6 +192,6 @@ def _renamed(value: Any, type_: pa.DataType) -> Any:
         return {legal[field.name]: _renamed(value[field.name], field.type) for field in type_}
     if pa.types.is_map(type_):
         return {key: _renamed(item, type_.item_type) for key, item in value.items()}
-    if arrays.is_list(type_):
+    if is_list(type_):
         return [_renamed(item, type_.value_type) for item in value]
     return value

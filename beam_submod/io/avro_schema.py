@@ -22,7 +22,7 @@ def branches(schema: Schema) -> list[Schema]:
     return schema if isinstance(schema, list) else [schema]
 
 
-def _map_children(schema: dict[str, Any], change: Any) -> dict[str, Any]:
+def map_children(schema: dict[str, Any], change: Any) -> dict[str, Any]:
     schema = dict(schema)
     for key in ("items", "values"):
         if key in schema:
@@ -43,7 +43,7 @@ def inline(schema: Schema) -> Schema:
         node = {key: value for key, value in node.items() if not key.startswith("__")}
         if list(node) == ["type"]:
             return walk(node["type"])
-        node = _map_children(node, walk)
+        node = map_children(node, walk)
         if node["type"] in _NAMED:
             defined[node["name"]] = node
         return node
@@ -69,9 +69,46 @@ def collapse(schema: Schema) -> Schema:
                 name += "_"
             defined[name] = node
             node = {**node, "name": name}
-        return _map_children(node, walk)
+        return map_children(node, walk)
 
     return walk(schema)
+
+
+def with_fields(schema: Schema, fields: list[Schema]) -> Schema:
+    """The inlined record with other fields. Where it refers to itself, the old fields stay."""
+    own, definitions = schema["name"], {}
+
+    def refers(node: Schema) -> Schema:
+        """The node with each named type moved into `definitions`."""
+        if not isinstance(node, dict):
+            return list(map(refers, node)) if isinstance(node, list) else node
+        node = map_children(node, refers)
+        if node["type"] not in _NAMED:
+            return node
+        definitions[node["name"]] = node
+        return node["name"]
+
+    def defines(node: Schema) -> Schema:
+        """The node with each type defined where it is first used."""
+        if isinstance(node, list):
+            return list(map(defines, node))
+        node = definitions.pop(node, node) if isinstance(node, str) else node
+        return map_children(node, defines) if isinstance(node, dict) else node
+
+    changed = {**schema, "fields": fields}
+    refers(collapse(schema))
+    kept = {field["name"] for field in fields if field in schema["fields"]}
+    by_name = {f["name"]: f for f in definitions[own]["fields"] if f["name"] in kept}
+    outer = {
+        **changed,
+        "name": f"{own}_picked",
+        "fields": [by_name.get(f["name"], f) for f in fields],
+    }
+    outer.pop("aliases", None)
+    while outer["name"] in definitions:
+        outer["name"] += "_"
+    outer = defines(outer)
+    return changed if own in definitions else outer
 
 
 def merge(old: Schema, new: Schema) -> Schema:

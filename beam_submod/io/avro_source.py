@@ -1,5 +1,6 @@
 """Reads Avro container files."""
 
+import io
 import json
 import os
 from collections.abc import Iterator
@@ -11,7 +12,9 @@ import fastavro
 import numpy as np
 
 from ..errors import SubmodError
+from . import pieces
 from .avro_schema import inline
+from .avro_values import tolerant
 from .model import HEAD_ROWS, Chunk, Chunks, InputFile, Record, Source, Split, one_line
 from .paths import is_local, open_raw, packing
 
@@ -33,9 +36,9 @@ class AvroSource(Source):
             self._first_block = raw.tell()
             # The header and every block end in the same marker, so a whole file does too.
             raw.seek(self._first_block - _SYNC_BYTES)
-            marker = raw.read(_SYNC_BYTES)
+            self._marker = raw.read(_SYNC_BYTES)
             raw.seek(file.size - _SYNC_BYTES)
-            if raw.read(_SYNC_BYTES) != marker:
+            if raw.read(_SYNC_BYTES) != self._marker:
                 raise EOFError("it ends inside a block")
         if not isinstance(self.schema, dict) or self.schema["type"] != "record":
             raise SubmodError(f"{file.path}: the file holds single values, not records")
@@ -43,7 +46,7 @@ class AvroSource(Source):
     @contextmanager
     def _open(self) -> Iterator[tuple[IO[bytes], Any]]:
         path = self.file.path
-        with open_raw(path) as raw:
+        with open_raw(self.file) as raw:
             if packed := packing(raw):
                 raise SubmodError(f"{path}: Avro inside {packed}; unpack it first")
             try:
@@ -56,40 +59,47 @@ class AvroSource(Source):
                 raise SubmodError(f"{path}: the file {cause} ({one_line(error)})") from error
 
     def head(self) -> list[Record]:
-        chunks = self._chunks(Split(self.file.path), HEAD_ROWS // 4)
+        chunks = self._chunks(Split(self.file), HEAD_ROWS // 4)
         return [record for chunk in islice(chunks, 1) for record in chunk.records]
 
     def splits(self, n: int) -> list[Split]:
-        path = self.file.path
-        # Row numbers need every block's count, and a remote store charges a request for each.
-        if n <= 1 or not is_local(path):
-            return [Split(path)]
-        starts = [(self._first_block, 1)]
-        share = (self.file.size - self._first_block) / n
+        if not is_local(self.file.path):
+            return pieces.pieces(self.file, n)
+        # On a disk, stepping from block to block costs next to nothing.
+        if len(cut := pieces.pieces(self.file, n, least=1)) == 1:
+            return cut
+        settled = pieces.settle(cut, list(map(self.survey, cut)))
+        return [split for split in settled if split.start != split.stop]
+
+    def survey(self, piece: Split) -> list[pieces.Survey]:
+        """Of the blocks that start in the piece."""
+        records, stop = 0, piece.stop or 0
         with self._open() as (raw, _):
-            row = 1
-            while (offset := raw.tell()) < self.file.size:
-                if offset - self._first_block >= share * len(starts):
-                    starts.append((offset, row))
+            cut = pieces.position_after(raw, self._marker, max(piece.start, self._first_block))
+            raw.seek(cut)
+            while (offset := raw.tell()) < stop:
                 count, size = (fastavro.schemaless_reader(raw, "long", None) for _ in range(2))
-                if not isinstance(count, int) or not isinstance(size, int) or size < 0:
+                if not isinstance(count, int) or not isinstance(size, int) or min(count, size) < 0:
                     raise ValueError(f"no block at byte {offset}")
-                row += count
-                raw.seek(size + _SYNC_BYTES, os.SEEK_CUR)
-        stops = [offset for offset, _ in starts[1:]] + [self.file.size]
-        return [Split(path, a, b, row) for (a, row), b in zip(starts, stops, strict=True)]
+                raw.seek(size, os.SEEK_CUR)
+                if raw.read(_SYNC_BYTES) != self._marker:
+                    raise ValueError(f"no block at byte {offset}")
+                records += count
+        return [pieces.Survey(cut if cut < stop else None, records)]
 
     def read(self, split: Split) -> Chunks:
         return self._chunks(split, _CHUNK_ROWS)
 
     def _chunks(self, split: Split, most: int) -> Chunks:
-        row, size = split.first_row, 0.0
+        row, size = split.first_row or 1, 0.0
         records: list[Record] = []
         with self._open() as (raw, reader):
-            raw.seek(split.start or self._first_block)
+            if raw.seek(split.start or self._first_block) == split.stop:
+                return
             for block in reader:
                 record_bytes = len(block.bytes_.getvalue()) / max(block.num_records, 1)
-                unread, step = iter(block), int(min(most, _STEP_BYTES / (record_bytes + 1) + 1))
+                unread = self._records(block)
+                step = int(min(most, _STEP_BYTES / (record_bytes + 1) + 1))
                 while more := list(islice(unread, min(step, most - len(records)))):
                     records += more
                     size += record_bytes * len(more)
@@ -100,6 +110,19 @@ class AvroSource(Source):
                     break
         if records:
             yield self._chunk(records, row)
+
+    def _records(self, block: Any) -> Iterator[Record]:
+        done = 0
+        try:
+            for record in block:
+                yield record
+                done += 1
+        except (OverflowError, ValueError):  # It may be a date beyond the year 9999.
+            data, schema = io.BytesIO(block.bytes_.getvalue()), tolerant(self.schema)
+            again: Any = (
+                fastavro.schemaless_reader(data, schema, None) for _ in range(block.num_records)
+            )
+            yield from islice(again, done, None)
 
     def _chunk(self, records: list[Record], row: int) -> Chunk:
         return Chunk(records, self.file.path, np.arange(row, row + len(records), dtype=np.int64))

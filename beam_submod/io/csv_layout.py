@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 from ..errors import SubmodError
-from .model import ReadOptions
-from .numbers import readings
+from ..features.spellings import readings
+from .model import EmptyFileError, ReadOptions
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes"}
 _SEP_LINE = re.compile(r'"?sep=([\t -~])"?[,;\t]*[\r\n]', re.I)
@@ -35,7 +35,7 @@ class Layout:
 def detect_layout(path: str, text: str, usual: str, options: ReadOptions) -> Layout:
     """`usual` is the delimiter that the file's extension suggests."""
     if not text.strip():
-        raise SubmodError(f"{path}: the file is empty")
+        raise EmptyFileError(path)
     sep_line = _SEP_LINE.match(text)
     start = options.header_row or (2 if sep_line else 1)
     delimiter = options.delimiter or (sep_line[1] if sep_line else _delimiter(text, usual, start))

@@ -5,6 +5,7 @@ is cut into blocks of whole records here, and pyarrow parses one block at a time
 """
 
 import re
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
@@ -13,7 +14,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..errors import SubmodError
-from . import text
+from ..features.spellings import readings
+from . import pieces, text
 from .csv_layout import detect_layout
 from .model import (
     CHUNK_ROWS,
@@ -26,7 +28,6 @@ from .model import (
     Source,
     Split,
 )
-from .numbers import readings
 
 BLOCK_BYTES = 4 << 20
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?", re.I)
@@ -34,10 +35,17 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?", re.I)
 
 class CsvSource(Source):
     format = "csv"
+    verbatim = True
 
-    def __init__(self, file: InputFile, options: ReadOptions, usual_delimiter: str) -> None:
+    def __init__(
+        self,
+        file: InputFile,
+        options: ReadOptions,
+        usual_delimiter: str,
+        encoding: text.Encoding | None = None,
+    ) -> None:
         super().__init__(file)
-        self.encoding = text.detect_encoding(file.path, options.encoding)
+        self.encoding = encoding or text.detect_encoding(file, options.encoding)
         self.layout = detect_layout(file.path, self._start(options), usual_delimiter, options)
         self.notes = self.encoding.notes() + self.layout.notes
         self.schema = pa.schema([(name, pa.string()) for name in self.layout.names])
@@ -54,7 +62,7 @@ class CsvSource(Source):
     def _start(self, options: ReadOptions) -> str:
         start = b""
         try:
-            for block, _ in text.blocks(self.file.path, self.encoding, text.HEAD_BYTES):
+            for block, _ in self._first_blocks():
                 start += block
                 if len(start.splitlines()) > (options.header_row or 0) + 10:
                     break
@@ -62,13 +70,35 @@ class CsvSource(Source):
             raise error.at(self.file.path, len(start.splitlines()) + 1) from None
         return start.decode()
 
+    def _first_blocks(self) -> Iterator[tuple[bytes, bool]]:
+        """Cut at any line's end, since the delimiter, and so what a quote means, is unknown."""
+        return text.blocks(Split(self.file), self.encoding, text.HEAD_BYTES)
+
+    def _blocks(self, split: Split, size: int) -> Iterator[tuple[bytes, bool]]:
+        return text.blocks(split, self.encoding, size, self._end_of_records)
+
     def head(self) -> pa.RecordBatch:
-        chunks = islice(self._chunks(text.HEAD_BYTES), 16)
+        chunks = islice(self._chunks(Split(self.file), text.HEAD_BYTES), 16)
         batches = (chunk.records for chunk in chunks if len(chunk))
         return next(batches, pa.RecordBatch.from_pylist([], self.schema))[:HEAD_ROWS]
 
     def read(self, split: Split) -> Chunks:
-        return self._chunks(BLOCK_BYTES)
+        return self._chunks(split, BLOCK_BYTES)
+
+    def splits(self, n: int) -> list[Split]:
+        return text.splits(self.file, self.encoding, n)
+
+    def survey(self, piece: Split) -> list[pieces.Survey]:
+        return pieces.survey_lines(piece, self._scan)
+
+    def _scan(self, lines: bytes, quoted: bool) -> pieces.Survey:
+        if b'"' not in lines:
+            return pieces.count_lines(lines, quoted)
+        data = b'"' + lines if quoted else lines
+        end = self._end_of_records(data)
+        first = self._record.match(data) if quoted else None
+        cut = first.end() - 1 if first else None if quoted else 0
+        return pieces.Survey(cut, self._record.subn(b"", data[:end])[1], end < len(data))
 
     def _end_of_records(self, data: bytes) -> int:
         if b'"' not in data:
@@ -76,10 +106,10 @@ class CsvSource(Source):
         match = self._records.match(data)
         return match.end() if match else 0
 
-    def _chunks(self, size: int) -> Chunks:
-        path, row = self.file.path, 1
+    def _chunks(self, split: Split, size: int) -> Chunks:
+        path, row = self.file.path, split.first_row or 1
         try:
-            for block, last in text.blocks(path, self.encoding, size, self._end_of_records):
+            for block, last in self._blocks(split, size):
                 unfinished = last and not block.endswith((b"\n", b"\r"))
                 if unfinished:
                     block += b"\n"

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from .numbers import BOOLEANS, is_missing, parse_number
+from ..features.spellings import BOOLEANS, means_missing, parse_number
 from .profile import Column
 
 # No leading zero, plus sign, currency or percent: a number would not carry them.
@@ -18,7 +18,9 @@ def typed(cells: pa.ChunkedArray, head: pa.Array, column: Column) -> pa.ChunkedA
     """The head has a say so that the type does not hang on which few rows were picked."""
     encoded = cells.combine_chunks().dictionary_encode()
     picked = encoded.dictionary.to_pylist()
-    present = {c for c in picked + head.unique().to_pylist() if c is not None and not is_missing(c)}
+    present = {
+        c for c in picked + head.unique().to_pylist() if c is not None and not means_missing(c)
+    }
     if not present:
         return cells
     values: dict[str, Any]

@@ -6,92 +6,50 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import reduce
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from ..errors import SubmodError
-from . import arrays, avro_schema, paths
-from .ahead import ahead, cores
+from ..features.columns import RULES
+from . import arrays, avro_schema, batches, paths, pieces
+from .added import FILE, ROW, Added
+from .ahead import ahead, cores, each
 from .avro_arrow import arrow_schema
-from .avro_source import AvroSource
+from .bundles import bundled, runs, unbundled
 from .convert import USES, Converter
-from .csv_source import CsvSource
-from .jsonl_source import JsonlSource
-from .model import FORMATS, Chunk, InputFile, ReadOptions, Source, Split, one_line
-from .parquet_source import ParquetSource, conform, unify
+from .download import check_unchanged
+from .listing import MOST_OPENED, Listing, first_of, is_remote, list_inputs
+from .model import Chunk, Chunks, InputFile, ReadOptions, Split, one_line
+from .opening import Opened, Opener, Profile, cell_format, share_equal_parts
 from .profile import Column, agreed, profile
 
 # An earlier output's own columns describe that run, and are no features of the rows.
-_ADDED = ("submod_rank", "submod_gain", "submod_window_start")
-
-Profile = dict[str, Column]
+_OURS = ("submod_rank", "submod_gain", "submod_weight", "submod_window_start", FILE, ROW)
 
 
-def open_dataset(inputs: list[str], options: ReadOptions | None = None) -> "Dataset":
-    """Opens files, globs and folders. Only the start of each file is read."""
+def open_dataset(
+    inputs: list[str], options: ReadOptions | None = None, rules: int = RULES
+) -> "Dataset":
+    """Opens files, globs and folders. Only the start of a file is read, and of many only a sample.
+
+    Under `rules` 1, those of the first release's saved state, folders give no columns.
+    """
     options = options or ReadOptions()
-    found: dict[object, tuple[InputFile, str]] = {}
-    skipped: list[str] = []
-    for pattern in inputs:
-        files, is_folder = paths.expand(pattern)
-        tables = 0
-        for file in files:
-            if format_ := paths.detect_format(file, options.input_format):
-                found.setdefault(paths.identity(file.path), (file, format_))
-                tables += 1
-            elif is_folder:
-                skipped.append(file.path)
-            else:
-                raise SubmodError(
-                    f"{file.path}: the name does not tell the format; "
-                    f"pass --input-format {'|'.join(FORMATS)}"
-                )
-        if not tables:
-            cause = "no file of a known format; see --input-format" if files else "no file matches"
-            raise SubmodError(f"{pattern}: {cause}")
-    ordered = sorted(found.values(), key=lambda pair: pair[0].path)
-    opened = [_open(file, format_, options) for file, format_ in ordered]
-    notes = [f"{_some(skipped)}: skipped, not a known format"] if skipped else []
-    return Dataset(opened, options, notes)
-
-
-def _open(file: InputFile, format_: str, options: ReadOptions) -> tuple[Source, Profile]:
-    if not file.size:
-        raise SubmodError(f"{file.path}: the file is empty")
-    source: Source
-    if format_ == "avro":
-        source = AvroSource(file)
-        return source, profile(arrays.to_batch(source.head(), arrow_schema(source.schema)), format_)
-    if format_ == "parquet":
-        source = ParquetSource(file)
-    elif format_ == "jsonl":
-        source = JsonlSource(file, options)
-    else:
-        source = CsvSource(file, options, "\t" if format_ == "tsv" else ",")
-    columns = profile(source.head(), source.format)
-
-    # A column that does not show its own spelling follows the rest of its file.
-    decimal = agreed(c.decimal for c in columns.values() if c.kind == "number")
-    order = agreed(c.date_order for c in columns.values())
-    # Semicolons are the mark of a spreadsheet that writes 1.234 for 1234.
-    semicolons = isinstance(source, CsvSource) and source.layout.delimiter == ";"
-    for name, column in columns.items():
-        columns[name] = replace(
-            column,
-            decimal=options.decimal or column.decimal or decimal,
-            point_is_usual=not semicolons,
-            date_order=options.date_order or column.date_order or order,
-        )
-        if column.unit:
-            source.notes.append(f"column {name!r} is text, as its cells end in {column.unit!r}")
-    if any(c.kind == "number" and c.decimal == "," for c in columns.values()):
-        source.notes.append("decimal commas")
-    return source, columns
-
-
-def _some(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+    listing = list_inputs(inputs, options)
+    opener = Opener(options, rules, alone=len(listing.files) == 1)
+    found = each(opener.open, listing.to_open, is_remote(inputs))
+    empty = {file.path for file, o in zip(listing.to_open, found, strict=True) if not o}
+    empty.update(file.path for file in listing.files if not file.size)
+    if not any(found):
+        others = ", and so are the others" if len(empty) > 1 else ""
+        raise SubmodError(f"{min(empty)}: the file is empty{others}")
+    if empty:
+        listing.notes.append(f"{first_of(sorted(empty))}: skipped, empty")
+    listing.files = [file for file in listing.files if file.path not in empty]
+    return Dataset(listing, list(filter(None, found)), opener)
 
 
 def _loosely(name: str) -> str:
@@ -102,74 +60,93 @@ class Dataset:
     """The input of one job. It holds no data and no handles, so it can be sent to workers.
 
     Attributes:
-        format: "avro", "parquet", "csv" (TSV too) or "jsonl".
-        schema: the Arrow schema of all files together; None for JSON Lines.
-        metadata: the first Parquet file's, kept off `schema` since every batch carries that.
+        format: "avro", "parquet", "arrow" (NumPy too), "csv" (TSV and Excel too) or "jsonl".
+        files: all of them; in a pickled copy, only those that were opened.
+        schema: the Arrow schema of all files together, with the added columns; None for JSON.
+        metadata: the first file's, kept off `schema` since every batch carries that.
         avro_schema: the merged, inlined schema of Avro input, else None.
+        verbatim_columns: those whose cells come from CSV, untouched.
     """
 
-    def __init__(
-        self, opened: list[tuple[Source, Profile]], options: ReadOptions, notes: list[str]
-    ) -> None:
-        self._opened, self._options = opened, options
+    def __init__(self, listing: Listing, opened: list[Opened], opener: Opener) -> None:
+        self._opener, self.rules = opener, opener.rules
         self._sources: dict[str, Any] = {source.file.path: source for source, _ in opened}
-        self.files = [source.file for source, _ in opened]
-        self.format = opened[0][0].format
+        self.files = listing.files
+        self._where = first_of([file.path for file in self.files])
+        self.format = opened[0].source.format
         for source, _ in opened:
-            if source.format != self.format:
-                raise SubmodError(
-                    f"{source.file.path} is {source.format} but {self.files[0].path} is "
-                    f"{self.format}; all inputs must have one format"
-                )
-        self._profiles = self._align_names()
+            self._check_format(source)
+        self._spelled: dict[str, str] = {}
+        self._names: set[str] = set()
+        opened = [Opened(source, self._aligned(columns)) for source, columns in opened]
+        share_equal_parts(opened)
+        self._profiles = {source.file.path: columns for source, columns in opened}
         self._columns: Profile = {}
         self.kinds: dict[str, str] = {}
         for name in dict.fromkeys(name for own in self._profiles.values() for name in own):
             self._add_column(name, [own[name] for own in self._profiles.values() if name in own])
-        self.columns = [name for name, column in self._columns.items() if len(column.path) == 1]
+        stored = [name for name, column in self._columns.items() if len(column.path) == 1]
+        self.notes = listing.notes + self._describe(stored)
 
         self.avro_schema = self._merge_avro() if self.format == "avro" else None
-        self.schema: pa.Schema | None = None
+        self._stored: pa.Schema | None = None
         self.metadata: dict[bytes, bytes] | None = None
         if self.format == "avro":
-            self.schema = arrow_schema(self.avro_schema)
-        elif self.format == "parquet":
-            self.schema = unify({path: source.schema for path, source in self._sources.items()})
-            self.metadata = self._sources[self.files[0].path].schema.metadata
+            self._stored = arrow_schema(self.avro_schema)
         elif self.format == "csv":
-            self.schema = pa.schema([(name, pa.string()) for name in self.columns])
-        self.notes = notes + self._describe()
+            self._stored = pa.schema([(name, pa.string()) for name in stored])
+        elif self.format != "jsonl":
+            self._stored = batches.unify({path: s.schema for path, s in self._sources.items()})
+            self.metadata = opened[0].source.schema.metadata
 
-    def _align_names(self) -> dict[str, Profile]:
-        """Each file's columns, with CSV headers spelled as in the first file that has them."""
+        named = [file.path for file in self.files] if self.rules > 1 else []
+        self.added = Added(listing.root, named, stored, opener.options.positions)
+        self.folder_columns, added = self.added.folder_columns, self.added.schema.names
+        for name, values in self.added.samples.items():
+            self._add_column(name, [profile(pa.record_batch({name: values}), "parquet")[name]])
+        self.columns = [name for name in stored if name not in added] + added
+        self.schema = None if self._stored is None else self.added.appended_to(self._stored)
+        verbatim = all(source.verbatim for source, _ in opened)
+        self.verbatim_columns = set(stored) - set(added) if verbatim else set()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Every step of a job holds a copy, and each split names its own files.
+        return {**vars(self), "files": [source.file for source in self._sources.values()]}
+
+    def _check_format(self, source: Any) -> None:
+        if source.format != self.format:
+            raise SubmodError(
+                f"{source.file.path} is {source.format} but {next(iter(self._sources))} is "
+                f"{self.format}; all inputs must have one format"
+            )
+
+    def _aligned(self, columns: Profile, learn: bool = True) -> Profile:
+        """A file's columns, with CSV headers spelled as in the first file that has them."""
         if self.format != "csv":
-            return {source.file.path: columns for source, columns in self._opened}
-        spelled: dict[str, str] = {}
-        known: set[str] = set()
-        aligned = {}
-        for source, columns in self._opened:
-            own: Profile = {}
-            for name, column in columns.items():
-                earlier = spelled.setdefault(_loosely(name), name)
-                if name not in known and earlier not in columns and earlier not in own:
-                    name = earlier
-                own[name] = replace(column, path=(name,))
-            known.update(own)
-            aligned[source.file.path] = own
-        return aligned
+            return columns
+        spelled = self._spelled if learn else dict(self._spelled)
+        own: Profile = {}
+        for name, column in columns.items():
+            earlier = spelled.setdefault(_loosely(name), name)
+            if name not in self._names and earlier not in columns and earlier not in own:
+                name = earlier
+            own[name] = replace(column, path=(name,))
+        self._names.update(own if learn else ())
+        return own
 
     def _add_column(self, name: str, seen: list[Column]) -> None:
         kinds = Counter(column.kind for column in seen if column.kind)
-        self.kinds[name] = kinds.most_common(1)[0][0] if kinds and name not in _ADDED else "other"
+        self.kinds[name] = kinds.most_common(1)[0][0] if kinds and name not in _OURS else "other"
         self._columns[name] = replace(
             seen[0],
-            decimal=self._options.decimal or agreed(column.decimal for column in seen),
+            decimal=self._opener.options.decimal or agreed(column.decimal for column in seen),
             point_is_usual=all(column.point_is_usual for column in seen),
-            date_order=self._options.date_order or agreed(column.date_order for column in seen),
+            date_order=self._opener.options.date_order
+            or agreed(column.date_order for column in seen),
         )
 
     def _merge_avro(self) -> avro_schema.Schema:
-        merged = self._sources[self.files[0].path].schema
+        merged = next(iter(self._sources.values())).schema
         for path, source in self._sources.items():
             try:
                 merged = avro_schema.merge(merged, source.schema)
@@ -177,15 +154,15 @@ class Dataset:
                 raise SubmodError(f"{path}: the schemas cannot be merged: {error}") from None
         return merged
 
-    def _describe(self) -> list[str]:
+    def _describe(self, stored: list[str]) -> list[str]:
         files_by_note: dict[str, list[str]] = {}
         for path, source in self._sources.items():
             own = self._profiles[path]
-            lacking = [repr(name) for name in self.columns if name not in own]
-            remarks = source.notes + ([f"no column {_some(lacking)}"] if lacking and own else [])
+            lacking = [repr(name) for name in stored if name not in own]
+            remarks = source.notes + ([f"no column {first_of(lacking)}"] if lacking and own else [])
             if remarks:
                 files_by_note.setdefault(", ".join(remarks), []).append(path)
-        return [f"{_some(files)}: {note}" for note, files in files_by_note.items()]
+        return [f"{first_of(files)}: {note}" for note, files in files_by_note.items()]
 
     def resolve(self, name: str) -> str:
         """The column or dotted path that the user means by this name."""
@@ -196,7 +173,7 @@ class Dataset:
             matches = self._find_far_down(name)
         if len(matches) == 1:
             return matches[0]
-        where = _some([file.path for file in self.files])
+        where = self._where
         if matches:
             options = " or ".join(map(repr, matches))
             raise SubmodError(f"{where}: column {name!r} could be {options}; spell it exactly")
@@ -217,30 +194,49 @@ class Dataset:
                     return [known]
         return []
 
-    def column(self, name: str, path: str | None = None) -> Column:
+    def column(self, name: str, path: str | None = None, own: Profile | None = None) -> Column:
         """How a column is spelled in one file. The other files settle what that leaves open."""
         shared = self._columns[self.resolve(name)]
-        own = self._profiles[path].get(name, shared) if path else shared
+        column = (own or self._profiles.get(path or "", {})).get(name, shared)
         return replace(
-            own,
-            decimal=own.decimal or shared.decimal,
-            date_order=own.date_order or shared.date_order,
+            column,
+            decimal=column.decimal or shared.decimal,
+            date_order=column.date_order or shared.date_order,
         )
 
-    def splits(self, n: int, files: list[InputFile] | None = None) -> list[Split]:
-        """At least one unit of reading per file, and about n in all where files can be cut."""
+    def plan(self, n: int, files: list[InputFile] | None = None, run_bytes: int = 0) -> list[Split]:
+        """As `splits`, but without reading: the `pieces` among them must yet be settled.
+
+        Small files go together up to `run_bytes`, so that one reader can decode them in parallel.
+        """
         files = self.files if files is None else files
-        total, cut = sum(file.size for file in files), n > len(files)
-        return [
-            split
-            for file in files
-            for split in self._sources[file.path].splits(round(n * file.size / total) if cut else 1)
-        ]
+        total = sum(file.size for file in files)
+        plan: list[Split] = []
+        shares = ((round(n * f.size / total) if f.path in self._sources else 1, f) for f in files)
+        for large, group in groupby(shares, lambda pair: pair[0] > 1):
+            if large:
+                plan += [s for share, file in group for s in self._sources[file.path].splits(share)]
+                continue
+            for first, *more in runs([file for _, file in group], len(files), run_bytes):
+                plan.append(Split(first, more=bundled(more) if more else None))
+        return plan
+
+    def survey(self, piece: Split) -> list[pieces.Survey]:
+        return self._sources[piece.path].survey(piece)
+
+    def splits(self, n: int, files: list[InputFile] | None = None) -> list[Split]:
+        """Units of reading, in order: files, runs of files, and parts of those above 1/n of all."""
+        plan = self.plan(n, files)
+        surveys = {at: self.survey(s) for at, s in enumerate(plan) if s.first_row is None}
+        settled = pieces.settle_all({at: (plan[at], found) for at, found in surveys.items()})
+        return [settled.get(at, split) for at, split in enumerate(plan)]
 
     def head(self) -> Any:
         """The first records of the first file that has any, in the form of `Chunk.records`."""
         for path, source in self._sources.items():
-            if len(records := self._conform(source.head(), path)):
+            start = source.head()
+            opened = Opened(source, self._profiles[path])
+            if len(records := self._conform(start, opened, np.arange(1, len(start) + 1))):
                 break
         return records
 
@@ -248,15 +244,71 @@ class Dataset:
         """`wanted` maps resolved names to "number", "vector", "text", "tokens", "time" or "key"."""
         if unknown := set(wanted.values()) - set(USES):
             raise ValueError(f"unknown use {unknown.pop()!r}")
-        source = self._sources[split.path]
-        threads = 0 if source.decodes_in_python and paths.is_local(split.path) else cores()
-        for chunk in ahead(source.readers(split), threads):
-            chunk.records = self._conform(chunk.records, split.path)
+        if split.first_row is None:
+            raise ValueError("a piece must be settled before it is read")
+        if split.more:
+            readers = [self._whole(Split(file)) for file in (split.file, *unbundled(split.more))]
+        else:
+            readers = self._readers(split)
+        in_python = any(source.decodes_in_python for source in self._sources.values())
+        for chunk in ahead(readers, 0 if in_python and paths.is_local(split.path) else cores()):
             parsed = self.parse_all(chunk, wanted.items())
             for name, (values, problems) in zip(wanted, parsed, strict=True):
                 chunk.values[name] = values
                 chunk.problems = problems | chunk.problems
             yield chunk
+        if not split.more:
+            check_unchanged(split.file)
+
+    def _whole(self, split: Split) -> Chunks:
+        for reader in self._readers(split):
+            yield from reader
+        check_unchanged(split.file)
+
+    def _readers(self, split: Split) -> list[Chunks]:
+        split = replace(split, file=split.file.sharing())
+        late = split.path not in self._sources
+        opened = (
+            self._open_late(split.file)
+            if late
+            else Opened(self._sources[split.path], self._profiles[split.path])
+        )
+        if opened is None:
+            return []
+
+        def conformed(chunks: Chunks) -> Chunks:
+            for chunk in chunks:
+                chunk.records = self._conform(chunk.records, opened, chunk.rows)
+                chunk.columns = opened.columns if late else None
+                yield chunk
+
+        return list(map(conformed, opened.source.readers(split)))
+
+    def _open_late(self, file: InputFile) -> Opened | None:
+        """A file that had no say in the schema must fit it."""
+        if (opened := self._opener.open(file)) is None:
+            return None
+        source, columns = opened.source, self._aligned(opened.columns, learn=False)
+        self._check_format(source)
+        if misfits := self._misfits(source, columns):
+            raise SubmodError(
+                f"{file.path}: column {misfits[0]!r} is new, or differs from the other files'. Of "
+                f"more than {MOST_OPENED:,} files a sample settles the columns; to put this file "
+                "into it, name it as the last input"
+            )
+        return Opened(source, columns)
+
+    def _misfits(self, source: Any, columns: Profile) -> list[str]:
+        if self._stored is None:
+            return []
+        if self.format == "csv":
+            return [name for name in columns if name not in self._names]
+        own = arrow_schema(source.schema) if self.format == "avro" else source.schema
+        before, after = (
+            {field.name: (arrays.unwrapped(field.type), field.nullable) for field in schema}
+            for schema in (self._stored, batches.unify({"": self._stored, source.file.path: own}))
+        )
+        return [name for name in after if after[name] != before.get(name)]
 
     def parse(self, chunk: Chunk, name: str, use: str) -> tuple[pa.Array, dict[int, str]]:
         return next(self.parse_all(chunk, [(name, use)]))
@@ -265,10 +317,13 @@ class Dataset:
         self, chunk: Chunk, wanted: Collection[tuple[str, str]]
     ) -> Iterator[tuple[pa.Array, dict[int, str]]]:
         """For each name and use, the column, and by position why cells could not be parsed."""
-        columns = [self.column(name, chunk.file) for name, _ in wanted]
+        columns = [self.column(name, chunk.file, chunk.columns) for name, _ in wanted]
         fields = self._avro_fields(chunk.records, columns)
         for (name, use), column in zip(wanted, columns, strict=True):
-            converter = Converter(column, self.format)
+            is_typed = name in self.added.schema.names and self.format != "jsonl"
+            converter = Converter(
+                column, cell_format("arrow" if is_typed else self.format), self.rules
+            )
             if column.path in fields:
                 values = converter.from_arrow(fields[column.path], use)
             else:
@@ -289,16 +344,17 @@ class Dataset:
         except arrays.CONVERSION_ERRORS:  # mixed unions, which `_convert` turns into text
             return {}
 
-    def _conform(self, records: Any, path: str) -> Any:
-        if self.format == "jsonl":
-            return records
+    def _conform(self, records: Any, opened: Opened, rows: np.ndarray) -> Any:
+        path = opened.source.file.path
         if self.format == "avro":
-            defaults = avro_schema.defaults(self.avro_schema, self._sources[path].schema)
-            return [record | defaults for record in records] if defaults else records
+            defaults = avro_schema.defaults(self.avro_schema, opened.source.schema)
+            records = [record | defaults for record in records] if defaults else records
+        if self.format in ("avro", "jsonl"):
+            return self.added.to_records(records, path, rows, as_json=self.format == "jsonl")
         if self.format == "csv":
-            records = records.rename_columns(list(self._profiles[path]))
+            records = records.rename_columns(list(opened.columns))
         try:
-            return conform(records, self.schema)
+            return self.added.to_batch(batches.conform(records, self._stored), path, rows)
         except pa.ArrowException as error:
             raise SubmodError(
                 f"{path}: a value does not fit the type it has in other files ({one_line(error)})"

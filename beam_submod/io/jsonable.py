@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..data.values import interval_text
+
 
 def to_jsonable(value: Any) -> Any:
     """NaN and infinities become null, times ISO 8601, bytes base64, and decimals exact text."""
@@ -20,6 +22,8 @@ def to_jsonable(value: Any) -> Any:
         return value
     if isinstance(value, Mapping):
         return {as_text(key): to_jsonable(item) for key, item in value.items()}
+    if isinstance(value, pa.MonthDayNano):
+        return interval_text(value)
     if isinstance(value, list | tuple):
         return [to_jsonable(item) for item in value]
     if isinstance(value, date | time):
@@ -32,6 +36,8 @@ def to_jsonable(value: Any) -> Any:
         return format(value, "f") if value.is_finite() else None
     if isinstance(value, np.datetime64):
         return None if np.isnat(value) else str(value)
+    if isinstance(value, np.timedelta64):
+        return to_jsonable(value / np.timedelta64(1, "s"))
     if isinstance(value, np.generic | np.ndarray):
         return to_jsonable(value.tolist())
     if isinstance(value, pa.Scalar):

@@ -2,12 +2,13 @@
 
 import json
 import re
-from itertools import islice
+from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
 from ..errors import SubmodError
-from . import text
+from . import pieces, text
 from .model import (
     CHUNK_ROWS,
     HEAD_ROWS,
@@ -15,42 +16,32 @@ from .model import (
     Chunk,
     Chunks,
     InputFile,
-    ReadOptions,
     Record,
     Source,
     Split,
 )
-from .paths import open_unpacked
 
 # Python objects take several times the room of their text.
 BLOCK_BYTES = 2 << 20
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
-_DOCUMENT = re.compile(r"\s*(\[\s*[{\]]|\{\s*[\r\n])")
+# Every step that handles a record goes down it by recursion.
+MOST_NESTING = 100
+_TOO_DEEP = f"is nested too deeply: more than {MOST_NESTING} levels"
 
 
 class JsonlSource(Source):
     format = "jsonl"
     decodes_in_python = True
 
-    def __init__(self, file: InputFile, options: ReadOptions) -> None:
+    def __init__(self, file: InputFile, encoding: text.Encoding) -> None:
         super().__init__(file)
-        self.encoding = text.detect_encoding(file.path, options.encoding)
-        self.notes = self.encoding.notes()
-        with open_unpacked(file.path) as stream:
-            start = stream.read(4096).decode(self.encoding.name, "replace").lstrip("\ufeff")
-        if not start:
-            raise SubmodError(f"{file.path}: the file is empty")
-        if match := _DOCUMENT.match(start):
-            fix = "jq -c '.[]'" if match[1].startswith("[") else "jq -c ."
-            raise SubmodError(
-                f"{file.path}: this is a JSON document, not one object a line; "
-                f"convert it with {fix}"
-            )
+        self.encoding = encoding
+        self.notes = encoding.notes()
 
     def head(self) -> list[Record]:
         records: list[Record] = []
         broken: list[BrokenRow] = []
-        for chunk in islice(self._chunks(text.HEAD_BYTES, HEAD_ROWS), 16):
+        for chunk in islice(self._chunks(Split(self.file), text.HEAD_BYTES, HEAD_ROWS), 16):
             records += chunk.records
             broken += chunk.broken
             if len(records) >= 20:
@@ -61,14 +52,20 @@ class JsonlSource(Source):
         return records
 
     def read(self, split: Split) -> Chunks:
-        return self._chunks(BLOCK_BYTES, CHUNK_ROWS)
+        return self._chunks(split, BLOCK_BYTES, CHUNK_ROWS)
+
+    def splits(self, n: int) -> list[Split]:
+        return text.splits(self.file, self.encoding, n)
+
+    def survey(self, piece: Split) -> list[pieces.Survey]:
+        return pieces.survey_lines(piece, pieces.count_lines)
 
     def records_mentioning(self, name: str) -> list[Record]:
         """The first records in which a field that the head lacks may appear."""
         spellings = {name.lower().encode(), json.dumps(name)[1:-1].lower().encode()}
         needles = [b'"%b"' % spelling for spelling in spellings]
         try:
-            for block, _ in text.blocks(self.file.path, self.encoding, BLOCK_BYTES):
+            for block, _ in text.blocks(Split(self.file), self.encoding, BLOCK_BYTES):
                 lowered = block.lower()
                 if any(needle in lowered for needle in needles):
                     lines = [s for s in block.splitlines() if any(n in s.lower() for n in needles)]
@@ -77,10 +74,10 @@ class JsonlSource(Source):
             pass  # Reading reports it, with the row.
         return []
 
-    def _chunks(self, size: int, most: int) -> Chunks:
-        path, row = self.file.path, 1
+    def _chunks(self, split: Split, size: int, most: int) -> Chunks:
+        path, row = self.file.path, split.first_row or 1
         try:
-            for block, last in text.blocks(path, self.encoding, size):
+            for block, last in text.blocks(split, self.encoding, size):
                 lines = block.splitlines()
                 unfinished = last and not block.endswith((b"\n", b"\r"))
                 for at in range(0, len(lines), most):
@@ -115,16 +112,28 @@ class JsonlSource(Source):
 def _load(line: str) -> Record:
     try:
         # Files that were joined end to end have byte-order marks in the middle.
-        record = json.loads(line.lstrip("\ufeff"))
-        if "\\u" in line and _SURROGATE_ESCAPE.search(line):
-            json.dumps(record, ensure_ascii=False).encode()
+        return checked(json.loads(line.lstrip("\ufeff")), line)
     except json.JSONDecodeError as error:
         cause = error.msg.removesuffix(" at")
         raise ValueError(f"is not valid JSON ({cause} at character {error.colno})") from None
-    except UnicodeEncodeError:
-        raise ValueError("holds half of a surrogate pair, which is not text") from None
     except RecursionError:
-        raise ValueError("is nested too deeply") from None
-    if not isinstance(record, dict):
+        raise ValueError(_TOO_DEEP) from None
+
+
+def checked(value: object, spelled: str) -> Record:
+    """The value that was parsed from this text, if it can be a record."""
+    if not isinstance(value, dict):
         raise ValueError("is JSON, but not an object")
-    return record
+    if len(spelled) > 2 * MOST_NESTING and spelled.count("[") + spelled.count("{") > MOST_NESTING:
+        level: list[Any] = [value]
+        for _ in range(MOST_NESTING):
+            inner = chain.from_iterable(v.values() if type(v) is dict else v for v in level)
+            level = [item for item in inner if type(item) in (dict, list)]
+        if level:
+            raise ValueError(_TOO_DEEP)
+    if "\\u" in spelled and _SURROGATE_ESCAPE.search(spelled):
+        try:
+            json.dumps(value, ensure_ascii=False).encode()
+        except UnicodeEncodeError:
+            raise ValueError("holds half of a surrogate pair, which is not text") from None
+    return value

@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ CHUNK_ROWS = 65_536
 CHUNK_BYTES = 16 << 20
 HEAD_ROWS = 1_000
 MAX_RECORD_BYTES = 64 << 20
-FORMATS = ("avro", "parquet", "csv", "tsv", "jsonl")
+FORMATS = ("avro", "parquet", "csv", "tsv", "jsonl", "arrow", "npy", "xlsx")
 
 Record = dict[str, Any]
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
@@ -30,6 +30,7 @@ class ReadOptions:
     header_row: int | None = None
     date_order: str | None = None
     input_format: str | None = None
+    positions: bool = False  # Each record gains the columns `submod_file` and `submod_row`.
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -63,16 +64,31 @@ def _check_choice(flag: str, value: str | None, choices: tuple[str, ...]) -> Non
 class InputFile:
     path: str
     size: int
+    # The store's own, which differs between uploads of the same bytes. A listing may lack it.
+    checksum: str | None = None
+    # Ranges of a remote file that its readers share, each with its position.
+    fetched: list[tuple[int, bytes]] | None = field(default=None, compare=False, repr=False)
+
+    def sharing(self) -> "InputFile":
+        """The file for one task that opens it several times, and should fetch no byte twice."""
+        return self if self.fetched is not None else replace(self, fetched=[])
 
 
 @dataclass(frozen=True)
 class Split:
-    """A whole file, a range of Parquet row groups, or the byte range of some Avro blocks."""
+    """A file, or a range of it in its format's own unit: row groups, rows or bytes."""
 
-    path: str
+    file: InputFile
     start: int = 0
     stop: int | None = None
-    first_row: int = 1
+    # None for a piece, whose range may begin inside a record: see `pieces`.
+    first_row: int | None = 1
+    # Whole files that follow this one, from `bundles`.
+    more: bytes | None = None
+
+    @property
+    def path(self) -> str:
+        return self.file.path
 
 
 @dataclass(frozen=True)
@@ -94,6 +110,8 @@ class Chunk:
     broken: list[BrokenRow] = field(default_factory=list)
     values: dict[str, pa.Array] = field(default_factory=dict)
     problems: dict[int, str] = field(default_factory=dict)
+    # How the file spells its columns, if it was first opened by the worker that reads it.
+    columns: dict[str, Any] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -108,6 +126,8 @@ class Source:
     format: str
     # A reader that holds Python's lock while it decodes would only slow its caller from a thread.
     decodes_in_python = False
+    # Its cells were CSV already, so they are no less safe in a CSV output.
+    verbatim = False
 
     def __init__(self, file: InputFile) -> None:
         self.file = file
@@ -118,7 +138,7 @@ class Source:
         raise NotImplementedError
 
     def splits(self, n: int) -> list[Split]:
-        return [Split(self.file.path)]
+        return [Split(self.file)]
 
     def read(self, split: Split) -> Chunks:
         raise NotImplementedError
@@ -128,14 +148,8 @@ class Source:
         return [self.read(split)]
 
 
-class AmbiguousError(ValueError):
-    """A cell with two readings. It stops the run, since either guess could be silently wrong."""
-
-
-def shown(value: object) -> str:
-    """A value as an error message quotes it: short and on one line."""
-    text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+class EmptyFileError(Exception):
+    """The file has not even a header. Beside other files that is worth a note, and no more."""
 
 
 def one_line(error: BaseException) -> str:

@@ -1,8 +1,11 @@
 """Decides whether a path may be written, and writes it all or not at all."""
 
+import errno
+import logging
 import os
+import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
@@ -12,15 +15,20 @@ from apache_beam.io.filesystems import FileSystems
 from ..errors import SubmodError
 from . import paths
 from .model import one_line
+from .stores import S3, Bucket, failing_as, fixed_start, store_of
+
+TEXT_FORMATS = ("csv", "tsv", "jsonl")
+_BINARY = ("avro", "parquet", "arrow")
+_UPDATE_ATTEMPTS = 5
 
 
 def output_format(path: str) -> str:
     name = path.lower()
     format_ = paths.EXTENSIONS.get(os.path.splitext(name.removesuffix(".gz"))[1])
-    if format_ is None or (name.endswith(".gz") and format_ in ("avro", "parquet")):
+    if format_ is None or format_ not in TEXT_FORMATS + (() if name.endswith(".gz") else _BINARY):
         raise SubmodError(
             f"{path}: the name does not tell the output format; end it in .avro, .parquet, "
-            ".csv, .tsv or .jsonl (the last three may add .gz)"
+            ".arrow, .csv, .tsv or .jsonl (the last three may add .gz)"
         )
     return format_
 
@@ -37,6 +45,9 @@ def check_output(path: str, inputs: list[str], *, table: bool = True) -> None:
         output_format(path)
     target = paths.identity(path)
     for pattern in inputs:
+        # A store has no links, and a listing of many files takes long.
+        if not paths.is_local(pattern) and not path.startswith(fixed_start(pattern)):
+            continue
         if any(paths.identity(file.path) == target for file in paths.expand(pattern)[0]):
             via = "" if pattern == path else f" (through {pattern})"
             raise SubmodError(f"{path}: the output is also an input{via}; write somewhere else")
@@ -45,12 +56,10 @@ def check_output(path: str, inputs: list[str], *, table: bool = True) -> None:
         return
     # Only a write shows whether a remote store allows one.
     probe = _temporary_name(path)
-    try:
-        FileSystems.create(probe, compression_type=CompressionTypes.UNCOMPRESSED).close()
+    with failing_as(path, "cannot be written"):
+        with FileSystems.create(probe, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+            file.write(b"\n")  # Beam cannot write an empty object to S3.
         FileSystems.delete([probe])
-    # Each store's client has exceptions of its own.
-    except Exception as error:
-        raise _unwritable(path, error) from error
 
 
 def _check_local(path: str) -> None:
@@ -70,14 +79,15 @@ def _temporary_name(path: str) -> str:
     return f"{path.removesuffix(name)}.{name[:50]}.{uuid.uuid4().hex[:12]}.tmp"
 
 
-def _unwritable(path: str, error: Exception) -> SubmodError:
-    cause = getattr(error, "strerror", None) or one_line(error)
-    return SubmodError(f"{path}: cannot be written: {cause}")
-
-
 @contextmanager
 def atomic_write(path: str) -> Iterator[IO[bytes]]:
     """Gives a binary file that takes the name `path` only if the block ends without an error."""
+    with failing_as(path, "cannot be written"):
+        store = store_of(path)
+    if isinstance(store, S3):
+        with store.upload(path) as file:
+            yield file
+        return
     target = paths.behind_links(path)
     temporary = _temporary_name(target)
     try:
@@ -88,5 +98,58 @@ def atomic_write(path: str) -> Iterator[IO[bytes]]:
         with suppress(OSError):
             FileSystems.delete([temporary])
         if isinstance(error, OSError):
-            raise _unwritable(path, error) from error
+            cause = error.strerror or one_line(error)
+            raise SubmodError(f"{path}: cannot be written: {cause}") from error
         raise
+
+
+def update(path: str, change: Callable[[bytes | None], bytes]) -> bytes | None:
+    """Replaces a small file by a function of its content, and returns that content.
+
+    On a local disk, S3 and Cloud Storage, no other update comes between the read and the write.
+    """
+    store = store_of(path)
+    if not isinstance(store, Bucket):
+        with _locked(path):
+            before, _ = store.read_versioned(path)
+            after = change(before)
+            with atomic_write(path) as file:
+                file.write(after)
+        return before
+    with failing_as(path, "cannot be written"):
+        for _ in range(_UPDATE_ATTEMPTS):
+            before, version = store.read_versioned(path)
+            if store.write_if(path, change(before), version):
+                return before
+    raise SubmodError(f"{path}: cannot be written: other runs keep replacing it")
+
+
+@contextmanager
+def _locked(path: str) -> Iterator[None]:
+    """The system frees the lock of a process that dies, so none is ever stale."""
+    if sys.platform == "win32" or not paths.is_local(path):
+        yield
+        return
+    import fcntl
+
+    folder, name = os.path.split(path)
+    lock = os.path.join(folder, f".{name}.lock")
+    while True:
+        with open(lock, "ab") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX)
+            except OSError as error:
+                if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                    raise
+                logging.getLogger(__name__).warning(
+                    "%s has no locks: run one job at a time", folder
+                )
+            # The last holder has deleted its file, and a lock on that one keeps nobody out.
+            status = os.fstat(file.fileno())
+            if status.st_ino and paths.identity(lock) != (status.st_dev, status.st_ino):
+                continue
+            try:
+                yield
+            finally:
+                os.unlink(lock)
+            return

@@ -1,69 +1,103 @@
-"""Reads Parquet, and reconciles the schemas of several files."""
+"""Reads Parquet."""
 
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import accumulate, pairwise
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..errors import SubmodError
-from .arrays import unwrapped
-from .model import CHUNK_BYTES, CHUNK_ROWS, Chunk, Chunks, InputFile, Source, Split
+from . import batches, parquet_types
+from .download import Download
+from .model import CHUNK_BYTES, Chunk, Chunks, InputFile, Source, Split
 from .paths import is_local, open_raw, packing
 
-_HEAD_ROWS = 256
+_BUFFER_BYTES = 256 << 10
 
 
 class ParquetSource(Source):
     format = "parquet"
 
-    def __init__(self, file: InputFile) -> None:
+    def __init__(self, file: InputFile, rules: int) -> None:
         super().__init__(file)
-        with self._open() as parquet:
-            self.schema = parquet.schema_arrow
-            if len(set(self.schema.names)) < len(self.schema):
-                raise SubmodError(f"{file.path}: two columns have the same name")
+        # Under the first rules, saved picks have the types that pyarrow gives by default.
+        self._int96_unit = "us" if rules > 1 else "ns"
+        # The columns of INT96 times that have digits below the microsecond.
+        self._in_nanoseconds: list[str] = []
+        with open_raw(file, exact=True) as raw:
+            if packed := packing(raw):
+                raise SubmodError(f"{file.path}: Parquet inside {packed}; unpack it first")
+            parquet = self._reader(raw)
+            batches.check_names(file.path, parquet.schema_arrow)
+            self._special = parquet_types.special_leaves(parquet) if rules > 1 else {}
             groups = _groups(parquet.metadata)
             self._groups = len(groups)
             sizes = [group.total_byte_size / group.num_rows for group in groups if group.num_rows]
-            self._chunk_rows = _rows_per_chunk(max(sizes)) if sizes else 0
-            # The stored size understates columns of long, repeated values.
-            if len(head := self._head(parquet)):
-                self._chunk_rows = _rows_per_chunk(max(head.nbytes / len(head), *sizes))
+            self._chunk_rows = batches.rows_per_chunk(max(sizes)) if sizes else 0
+            self._choose_units(raw, parquet)
+            head = self._head(raw, parquet)
+        self.schema = head.schema
+        # The stored size understates columns of long, repeated values.
+        if len(head):
+            self._chunk_rows = batches.rows_per_chunk(max(head.nbytes / len(head), *sizes))
 
-    @contextmanager
-    def _open(self, metadata: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
-        path = self.file.path
-        with open_raw(path) as raw, ExitStack() as stack:
-            if metadata is None and (packed := packing(raw)):
-                raise SubmodError(f"{path}: Parquet inside {packed}; unpack it first")
-            # Arrow's own files are read without Python's lock.
-            stream = stack.enter_context(pa.OSFile(path)) if is_local(path) else raw
-            # By default pyarrow holds whole row groups, and a file may be a single one.
-            yield pq.ParquetFile(stream, metadata=metadata, pre_buffer=False, buffer_size=256 << 10)
+    def _reader(
+        self,
+        stream: IO[bytes],
+        metadata: pq.FileMetaData | None = None,
+        unit: str | None = None,
+        buffer: int = _BUFFER_BYTES,
+    ) -> pq.ParquetFile:
+        # By default pyarrow holds whole row groups, and a file may be a single one.
+        return pq.ParquetFile(
+            stream,
+            metadata=metadata,
+            pre_buffer=False,
+            buffer_size=buffer,
+            coerce_int96_timestamp_unit=unit or self._int96_unit,
+        )
+
+    def _choose_units(self, raw: IO[bytes], parquet: pq.ParquetFile) -> None:
+        """Arrow's times have nanoseconds or years outside 1678 to 2261, and INT96 has both."""
+        names = [name for name, kinds in self._special.items() if "INT96" in kinds]
+        if not names or not self._chunk_rows:
+            return
+        readers = parquet, self._reader(raw, parquet.metadata, "ns")
+        coarse, fine = (
+            next(r.iter_batches(self._chunk_rows, columns=names, use_threads=False))
+            for r in readers
+        )
+        for name in names:
+            finer, far = parquet_types.compare(coarse[name], fine[name], self._special[name])
+            if finer and far:
+                self.notes.append(f"column {name!r} has far dates, so it is read in microseconds")
+            elif finer:
+                self._in_nanoseconds.append(name)
 
     def head(self) -> pa.RecordBatch:
-        with self._open() as parquet:
-            return self._head(parquet)
+        with open_raw(self.file, exact=True) as raw:
+            return self._head(raw, self._reader(raw))
 
-    def _head(self, parquet: pq.ParquetFile) -> pa.RecordBatch:
+    def _head(self, raw: IO[bytes], parquet: pq.ParquetFile) -> pa.RecordBatch:
         if not self._chunk_rows:
-            return pa.RecordBatch.from_pylist([], self.schema)
-        size = min(_HEAD_ROWS, self._chunk_rows)
-        return _checked(next(parquet.iter_batches(size, use_threads=False)))
+            return self._finished(batches.empty(parquet.schema_arrow))
+        size = min(batches.HEAD_ROWS, self._chunk_rows)
+        head = next(self._batches(raw, parquet, size, None))
+        return head.replace_schema_metadata(parquet.schema_arrow.metadata)
 
     def splits(self, n: int) -> list[Split]:
         n = max(1, min(n, self._groups))
         cuts = [self._groups * i // n for i in range(n + 1)]
-        return [Split(self.file.path, a, b) for a, b in pairwise(cuts)]
+        return [Split(self.file, a, b) for a, b in pairwise(cuts)]
 
     def readers(self, split: Split) -> list[Chunks]:
         """One for each row group, or for as many small ones as fill a chunk."""
-        with self._open() as parquet:
-            metadata = parquet.metadata
+        with open_raw(split.file, exact=True) as raw:
+            metadata = self._reader(raw).metadata
         counts = [group.num_rows for group in _groups(metadata)]
         first_rows = list(accumulate(counts, initial=1))
         runs: list[list[int]] = []
@@ -72,68 +106,73 @@ class ParquetSource(Source):
                 runs[-1].append(at)
             elif counts[at]:
                 runs.append([at])
-        return [self._chunks(metadata, run, first_rows[run[0]]) for run in runs]
+        return [self._chunks(split.file, metadata, run, first_rows[run[0]]) for run in runs]
 
-    def _chunks(self, metadata: pq.FileMetaData, groups: list[int], row: int) -> Chunks:
+    def _chunks(
+        self, file: InputFile, metadata: pq.FileMetaData, groups: list[int], row: int
+    ) -> Chunks:
         rows = sum(metadata.row_group(at).num_rows for at in groups)
         # Chunks of equal size leave no sliver at the end of each row group.
         size = math.ceil(rows / math.ceil(rows / self._chunk_rows))
         # A row group of many chunks has one reader, so its columns are what can run in parallel.
-        by_column = rows > 2 * size and is_local(self.file.path)
-        with self._open(metadata) as parquet:
-            for batch in parquet.iter_batches(size, groups, use_threads=by_column):
-                numbers = np.arange(row, row + len(batch), dtype=np.int64)
-                yield Chunk(_checked(batch), self.file.path, numbers)
+        by_column = rows > 2 * size and is_local(file.path)
+        with _stream(file, metadata, groups) as (stream, buffer):
+            parquet = self._reader(stream, metadata, buffer=buffer)
+            for batch in self._batches(stream, parquet, size, groups, by_column):
+                yield Chunk(batch, file.path, np.arange(row, row + len(batch), dtype=np.int64))
                 row += len(batch)
+
+    def _batches(
+        self,
+        stream: IO[bytes],
+        parquet: pq.ParquetFile,
+        size: int,
+        groups: list[int] | None,
+        threads: bool = False,
+    ) -> Iterator[pa.RecordBatch]:
+        if names := self._in_nanoseconds:
+            again = self._reader(stream, parquet.metadata, "ns")
+            finer = again.iter_batches(size, groups, names, use_threads=False)
+        for batch in parquet.iter_batches(size, groups, use_threads=threads):
+            fine = next(finer) if names else batch
+            for name in names:
+                if parquet_types.compare(batch[name], fine[name], self._special[name])[1]:
+                    raise SubmodError(
+                        f"{self.file.path}: column {name!r} has both nanoseconds and years outside "
+                        "1678 to 2261, which no type can hold; save it in microseconds"
+                    )
+                batch = batches.with_column(batch, batch.schema.get_field_index(name), fine[name])
+            yield self._finished(batch)
+
+    def _finished(self, batch: pa.RecordBatch) -> pa.RecordBatch:
+        for at, field in enumerate(batch.schema):
+            # The reader trusts that text is UTF-8; damage would surface later, far from its file.
+            if "string" in str(field.type):
+                batch[at].validate(full=True)
+            if kinds := self._special.get(field.name):
+                batch = batches.with_column(batch, at, parquet_types.typed(batch[at], kinds))
+        return batches.usable(batch)
 
 
 def _groups(metadata: pq.FileMetaData) -> list[pq.RowGroupMetaData]:
     return [metadata.row_group(at) for at in range(metadata.num_row_groups)]
 
 
-def _checked(batch: pa.RecordBatch) -> pa.RecordBatch:
-    # The reader trusts that text is UTF-8; damage would surface later, far from its file.
-    for column in batch.columns:
-        if "string" in str(column.type):
-            column.validate(full=True)
-    return batch
-
-
-def _rows_per_chunk(row_bytes: float) -> int:
-    return max(1, min(CHUNK_ROWS, int(CHUNK_BYTES / max(row_bytes, 1))))
-
-
-def unify(schemas: dict[str, pa.Schema]) -> pa.Schema:
-    """One schema for the files with these paths: all their columns, each in its widest type."""
-    fields: dict[str, pa.Field] = {}
-    for path, schema in schemas.items():
-        for field in schema:
-            known = fields.setdefault(field.name, field)
-            if known == field:
-                continue
-            pair = [known, field]
-            if known.type != field.type:
-                pair = [f.with_type(unwrapped(f.type)) for f in pair]
-            try:
-                merged = pa.unify_schemas(
-                    [pa.schema([f]) for f in pair], promote_options="permissive"
-                )
-            except pa.ArrowException:
-                raise SubmodError(
-                    f"{path}: column {field.name!r} is {field.type}, but {known.type} in an "
-                    "earlier file"
-                ) from None
-            fields[field.name] = merged.field(0)
-    everywhere = set(fields).intersection(*(schema.names for schema in schemas.values()))
-    return pa.schema(
-        [f if f.name in everywhere else f.with_nullable(True) for f in fields.values()]
-    )
-
-
-def conform(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
-    present = dict(zip(batch.schema.names, batch.columns, strict=True))
-    columns = []
-    for field in schema:
-        column = present[field.name] if field.name in present else pa.nulls(len(batch), field.type)
-        columns.append(column if column.type == field.type else column.cast(field.type))
-    return pa.record_batch(columns, schema=schema)
+@contextmanager
+def _stream(
+    file: InputFile, metadata: pq.FileMetaData, groups: list[int]
+) -> Iterator[tuple[IO[bytes], int]]:
+    """The file, set up to read these row groups, and how much to read of a column at a time."""
+    with open_raw(file, exact=True) as raw, ExitStack() as stack:
+        if not isinstance(raw, Download):
+            # Arrow's own files are read without Python's lock.
+            yield stack.enter_context(pa.OSFile(file.path)), _BUFFER_BYTES
+            return
+        columns = [
+            metadata.row_group(at).column(c) for at in groups for c in range(metadata.num_columns)
+        ]
+        start = min(c.dictionary_page_offset or c.data_page_offset for c in columns)
+        # Each request costs a wait, so small row groups come in one, and large ones in few.
+        if (size := sum(column.total_compressed_size for column in columns)) <= CHUNK_BYTES:
+            raw.hold(start, start + size)
+        yield raw, max(_BUFFER_BYTES, CHUNK_BYTES // 2 // metadata.num_columns)

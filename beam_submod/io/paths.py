@@ -13,11 +13,12 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 import pyarrow as pa
-from apache_beam.io.filesystem import CompressionTypes
 from apache_beam.io.filesystems import FileSystems
 
 from ..errors import SubmodError
+from .download import Download
 from .model import InputFile, one_line
+from .stores import failing_as, store_of
 
 EXTENSIONS = {
     ".avro": "avro",
@@ -30,10 +31,18 @@ EXTENSIONS = {
     ".jsonl": "jsonl",
     ".ndjson": "jsonl",
     ".json": "jsonl",
+    ".arrow": "arrow",
+    ".arrows": "arrow",
+    ".feather": "arrow",
+    ".ipc": "arrow",
+    ".npy": "npy",
+    ".xlsx": "xlsx",
+    ".xlsm": "xlsx",
 }
 _PACKED_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zst|zip)$")
 # Beam's own sinks put the shard after the name, as in out.csv-00000-of-00004.
 _SHARD_SUFFIX = re.compile(r"-\d{5}-of-\d{5}$")
+_MAGIC = {b"Obj\x01": "avro", b"PAR1\x15": "parquet", b"ARROW1\0\0": "arrow", b"\x93NUMPY": "npy"}
 _PACKINGS = {
     "gzip": re.compile(rb"\x1f\x8b"),
     "zip": re.compile(rb"PK(\x03\x04|\x05\x06)"),
@@ -76,16 +85,18 @@ def replace(source: str, target: str) -> None:
     if is_local(target):
         # Beam's rename does not replace an existing file on Windows.
         os.replace(source, target)
-    else:
+        return
+    with failing_as(target, "cannot be written"):
+        # HDFS renames nothing onto a name that is taken.
+        if FileSystems.get_scheme(target) == "hdfs" and FileSystems.exists(target):
+            FileSystems.delete([target])
         FileSystems.rename([source], [target])
 
 
 def expand(pattern: str) -> tuple[list[InputFile], bool]:
     """The files that one input names, sorted, and whether it named a folder."""
-    try:
+    with failing_as(pattern, "cannot be listed"):
         files, folder = _expand_local(pattern) if is_local(pattern) else _expand_remote(pattern)
-    except (OSError, ValueError) as error:
-        raise SubmodError(f"{pattern}: cannot be listed: {one_line(error)}") from error
     return sorted(files, key=lambda file: file.path), folder
 
 
@@ -106,17 +117,16 @@ def _expand_local(pattern: str) -> tuple[list[InputFile], bool]:
 
 
 def _expand_remote(pattern: str) -> tuple[list[InputFile], bool]:
-    def match(expression: str) -> list[InputFile]:
-        found = FileSystems.match([expression])[0].metadata_list
-        return [InputFile(m.path, m.size_in_bytes) for m in found if not m.path.endswith("/")]
+    store = store_of(pattern)
 
-    # Beam's matcher cannot quote, so a literal name is matched loosely and then compared.
+    def match(expression: str) -> list[InputFile]:
+        return [file for file in store.match(expression) if not file.path.endswith("/")]
+
+    # Beam's patterns cannot quote, so a folder's name is matched loosely and then compared.
     loose = re.sub(r"[\[*]", "?", pattern)
     if not pattern.endswith("/"):
-        if FileSystems.exists(pattern) and (
-            files := [f for f in match(loose) if f.path == pattern]
-        ):
-            return files, False
+        if file := store.find(pattern):
+            return [file], False
         if "?" in loose and (files := match(pattern)):
             return [file for file in files if not _is_unasked_marker(file.path, pattern)], False
     root = pattern.rstrip("/") + "/"
@@ -139,19 +149,33 @@ def _is_unasked_marker(path: str, pattern: str) -> bool:
     )
 
 
+def parts(path: str) -> list[str]:
+    return (
+        os.path.abspath(path).rstrip(os.sep).split(os.sep)
+        if is_local(path)
+        else path.rstrip("/").split("/")
+    )
+
+
+def readable(path: str) -> str:
+    """A name whose bytes are not UTF-8 cannot go into a table as it is."""
+    return path.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
+def extension(path: str) -> str:
+    return os.path.splitext(_SHARD_SUFFIX.sub("", _PACKED_SUFFIX.sub("", path.lower())))[1]
+
+
 def format_by_name(path: str) -> str | None:
-    name = _SHARD_SUFFIX.sub("", _PACKED_SUFFIX.sub("", path.lower()))
-    return EXTENSIONS.get(os.path.splitext(name)[1])
+    return EXTENSIONS.get(extension(path))
 
 
 def detect_format(file: InputFile, declared: str | None) -> str | None:
     """Goes by the first bytes where they are conclusive, then by the flag, then by the name."""
-    with open_raw(file.path) as raw:
+    with open_raw(file) as raw:
         magic = raw.read(8)
-        if magic.startswith(b"Obj\x01"):
-            return "avro"
-        if magic.startswith(b"PAR1\x15"):
-            return "parquet"
+        if known := next((name for mark, name in _MAGIC.items() if magic.startswith(mark)), None):
+            return known
         named = declared or format_by_name(file.path)
         if named is None and file.path.lower().endswith(".zip"):
             with zipfile.ZipFile(raw) as archive:
@@ -167,14 +191,14 @@ def packing(raw: IO[bytes]) -> str | None:
 
 
 @contextmanager
-def open_raw(path: str) -> Iterator[IO[bytes]]:
-    """The bytes as stored. What goes wrong while they are read becomes a one-line error."""
-    try:
-        raw = FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED)
-    except OSError as error:
-        raise SubmodError(
-            f"{path}: cannot be opened: {error.strerror or one_line(error)}"
-        ) from error
+def open_raw(file: InputFile, exact: bool = False) -> Iterator[IO[bytes]]:
+    """The bytes as stored. What goes wrong while they are read becomes a one-line error.
+
+    `exact` is for a reader that knows which ranges it needs, and would waste any read ahead.
+    """
+    path = file.path
+    with failing_as(path, "cannot be opened"):
+        raw: Any = open(path, "rb") if is_local(path) else Download(file, exact)  # noqa: SIM115
     try:
         with raw:
             yield raw
@@ -185,9 +209,10 @@ def open_raw(path: str) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def open_unpacked(path: str) -> Iterator[IO[bytes]]:
+def open_unpacked(file: InputFile) -> Iterator[IO[bytes]]:
     # Beam's own decompression takes a truncated gzip file for a complete one.
-    with open_raw(path) as raw, ExitStack() as stack:
+    path = file.path
+    with open_raw(file) as raw, ExitStack() as stack:
         stream: Any = raw
         match packing(raw):
             case "gzip":
@@ -210,7 +235,7 @@ def open_unpacked(path: str) -> Iterator[IO[bytes]]:
 
 def _only_member(path: str, archive: zipfile.ZipFile) -> str:
     if "xl/workbook.xml" in archive.namelist():
-        raise SubmodError(f"{path}: this is an Excel workbook; save the sheet as CSV")
+        raise SubmodError(f"{path}: this is an Excel workbook; pass --input-format xlsx")
     members = [
         member.filename
         for member in archive.infolist()

@@ -2,12 +2,14 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 
 from ..errors import SubmodError
-from .model import MAX_RECORD_BYTES, BrokenRow
-from .paths import open_unpacked
+from .model import MAX_RECORD_BYTES, BrokenRow, InputFile, Split
+from .paths import open_raw, open_unpacked, packing
+from .pieces import pieces
 
 HEAD_BYTES = 256 << 10
 # A noncharacter stands for each undecodable byte, so that its row can be found after parsing.
@@ -20,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STATELESS = re.compile(r"utf-8|ascii|cp125\d|iso8859-\d+")
 _ESCAPED = re.compile("[\udc80-\udcff]")
 _DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
 # What other code pages look like when read as cp1252, and Western text does not.
@@ -49,8 +52,9 @@ class Encoding:
         return BrokenRow(row, text.replace(BAD_BYTE, "\ufffd"), reason)
 
 
-def detect_encoding(path: str, declared: str | None) -> Encoding:
-    with open_unpacked(path) as stream:
+def detect_encoding(file: InputFile, declared: str | None) -> Encoding:
+    path = file.path
+    with open_unpacked(file) as stream:
         head = stream.read(4 * HEAD_BYTES)
     for mark, name in _MARKS:
         if head.startswith(mark):
@@ -93,16 +97,39 @@ def _mark_bad_bytes(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("beam_submod.mark", _mark_bad_bytes)
 
 
-def _utf8_pieces(path: str, encoding: Encoding, size: int) -> Iterator[bytes]:
+def splits(file: InputFile, encoding: Encoding, n: int) -> list[Split]:
+    """Pieces, if the stored bytes show lines and quotes as they are wherever one starts to read."""
+    if len(cut := pieces(file, n)) > 1 and _STATELESS.fullmatch(encoding.name):
+        with open_raw(file) as raw:
+            if not packing(raw) and b"\n" in raw.read(HEAD_BYTES):
+                return cut
+    return [Split(file)]
+
+
+def decoded(
+    file: InputFile, encoding: Encoding, size: int, start: int = 0, stop: int | None = None
+) -> Generator[bytes, None, None]:
+    """The file's text as UTF-8. The range of bytes is that of a split."""
     decoder = codecs.getincrementaldecoder(encoding.name)("beam_submod.mark")
-    with open_unpacked(path) as stream:
-        while piece := stream.read(size):
+    left = sys.maxsize if stop is None else stop - start
+    with (open_unpacked if stop is None else open_raw)(file) as stream:
+        if start:
+            stream.seek(start)
+        while piece := stream.read(min(size, left)):
+            left -= len(piece)
             if encoding.name == "utf-8" and piece.isascii() and not decoder.getstate()[0]:
                 yield piece
             else:
-                yield decoder.decode(piece).encode()
+                yield _decode(decoder, piece)
         if decoder.decode(b"", final=True):
             raise EOFError("it ends inside a character")
+
+
+def _decode(decoder: codecs.IncrementalDecoder, piece: bytes) -> bytes:
+    try:
+        return decoder.decode(piece).encode()
+    except UnicodeError as error:  # UTF-32 without its byte-order mark, for one
+        raise EOFError(f"it does not fit --encoding: {error}") from None
 
 
 def end_of_lines(data: bytes) -> int:
@@ -110,15 +137,15 @@ def end_of_lines(data: bytes) -> int:
 
 
 def blocks(
-    path: str,
+    split: Split,
     encoding: Encoding,
     size: int,
     end_of_records: Callable[[bytes], int] = end_of_lines,
 ) -> Iterator[tuple[bytes, bool]]:
-    """Yields blocks of whole records, and whether each is the last. Only that may end mid-line."""
-    pieces = _utf8_pieces(path, encoding, size)
-    data = next(pieces, b"").removeprefix(codecs.BOM_UTF8)
-    for piece in pieces:
+    """Yields blocks of whole records, and whether each ends the file and so may end mid-line."""
+    texts = decoded(split.file, encoding, size, split.start, split.stop)
+    data = next(texts, b"").removeprefix(b"" if split.start else codecs.BOM_UTF8)
+    for piece in texts:
         # A final CR may be half of a CRLF.
         end = end_of_records(data.removesuffix(b"\r"))
         if end:
@@ -127,7 +154,7 @@ def blocks(
             raise RecordTooLongError
         data = data[end:] + piece
     # DOS programs end a file with Ctrl-Z.
-    yield data.removesuffix(b"\x1a"), True
+    yield data.removesuffix(b"\x1a"), split.stop in (None, split.file.size)
 
 
 class RecordTooLongError(Exception):

@@ -6,21 +6,23 @@ import logging
 import re
 import secrets
 import struct
+import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import apache_beam as beam
 import numpy as np
 from apache_beam.io.filesystem import BeamIOError
 from apache_beam.io.filesystems import FileSystems
-from apache_beam.transforms.window import IntervalWindow, TimestampedValue
+from apache_beam.transforms.window import GlobalWindows, IntervalWindow, TimestampedValue
 
 from ..data import wire
 from ..data.hashing import draws
-from ..errors import FormatError, SubmodError
+from ..errors import FormatError, SubmodError, counted
 from ..features.tokens import ids_of
-from ..io import atomic_write
+from ..io.output import update
+from ..io.stores import failing_as, store_of
 from . import keys
 from .config import Config
 from .messages import Batch, Candidates, Message
@@ -32,6 +34,10 @@ _LENGTH = struct.Struct("<Q")
 _PART_BYTES = 32 << 20
 _PART_NAME = re.compile(r"part-[0-9a-f]+\.submod")
 Part = tuple[str, int, str]  # a file's name, size and digest
+# What `WriteParts` emits: a part and the ends of its windows, or with no size, that one was begun.
+Written = tuple[Any, ...]
+# Beam's clients for these can neither lock a file nor replace it on a condition.
+_NO_STATE = {"azfs": "Azure Blob Storage", "hdfs": "HDFS"}
 
 
 @dataclass(frozen=True)
@@ -43,12 +49,23 @@ class Folders:
     setup: dict[str, Any]
     sources: dict[str, Any] = field(default_factory=dict)  # what the state holds, by fingerprint
     parts: list[Part] = field(default_factory=list)
+    # Windows that end at this time or before, in microseconds, are not carried on.
+    expired: int | None = None
+    notes: list[str] = field(default_factory=list)  # for the user, about those windows
 
 
 def open_folders(
-    config: Config, resume: str | None, save: str | None, windows: str, schema: Any = None
+    config: Config,
+    resume: str | None,
+    save: str | None,
+    windows: str,
+    schema: Any = None,
+    retention: float | None = None,
 ) -> Folders:
-    """Checks the saved state against the job, and changes nothing."""
+    """Checks the saved state against the job, and changes nothing. `retention` is in seconds."""
+    _check_store(save)
+    if retention is not None and windows == GlobalWindows.__name__:
+        raise SubmodError("retention drops old windows from saved state, and this job has none")
     kept = [(key or b"", np.sort(rows.digests()).tobytes()) for key, rows in config.kept.items()]
     setup = {
         "settings": config.settings.to_data(),
@@ -76,15 +93,54 @@ def open_folders(
             raise SubmodError(
                 f"{resume}: {name} {change} the saved state; use the saved settings or start afresh"
             )
-    return Folders(resume, save, setup, manifest["sources"], list(map(tuple, manifest["parts"])))
+    folders = Folders(resume, save, setup, manifest["sources"], list(map(tuple, manifest["parts"])))
+    return _with_expiry(folders, manifest, retention)
+
+
+def _check_store(folder: str | None) -> None:
+    if folder and (store := _NO_STATE.get(FileSystems.get_scheme(folder))):
+        raise SubmodError(
+            f"{folder}: state cannot be kept on {store}, where two runs could overwrite each "
+            "other's; keep it on a shared disk, S3 or Cloud Storage"
+        )
+
+
+def _with_expiry(folders: Folders, manifest: dict[str, Any], retention: float | None) -> Folders:
+    ends, expired, notes = manifest.get("window_ends", []), manifest.get("expired"), []
+    if retention is not None and ends:
+        # One row with a time in the far future must not age all the others.
+        latest = min(max(ends), time.time() * 1e6)
+        if old := [end for end in ends if end <= latest - retention * 1e6]:
+            expired = max(old) if expired is None else max(expired, *old)
+            notes.append(
+                f"Retention: dropping {counted(len(old), 'window')} from the saved state, which "
+                f"ended by {_shown(max(old))}; rows that still come for them start afresh"
+            )
+            logging.getLogger(__name__).warning("%s", notes[0])
+    if expired is not None and not notes:
+        notes.append(
+            f"Retention: the saved state no longer holds the windows that ended by "
+            f"{_shown(expired)}; rows that still come for them start afresh"
+        )
+    return replace(folders, expired=expired, notes=notes)
+
+
+def _shown(micros: int) -> str:
+    return f"{np.datetime64(micros, 'us').astype('M8[s]')} UTC".replace("T", " ", 1)
 
 
 def read_manifest(folder: str) -> dict[str, Any] | None:
-    path = FileSystems.join(folder, MANIFEST)
-    if not FileSystems.exists(path):
+    _check_store(folder)
+    with failing_as(folder, "cannot be read"):
+        path = FileSystems.join(folder, MANIFEST)
+        return _manifest(path, store_of(path).read_versioned(path)[0])
+
+
+def _manifest(path: str, data: bytes | None) -> dict[str, Any] | None:
+    if data is None:
         return None
     try:
-        tag, manifest = wire.loads(_read(path))
+        tag, manifest = wire.loads(data)
         if tag != b"MNFT":
             raise FormatError(f"its tag is {tag!r}, which is not a manifest's")
         _check_manifest(manifest)
@@ -105,11 +161,6 @@ def _check_manifest(manifest: Any) -> None:
         raise FormatError("the manifest is malformed")
 
 
-def _read(path: str) -> bytes:
-    with FileSystems.open(path, compression_type="uncompressed") as file:
-        return file.read()
-
-
 def _digest(data: bytes) -> str:
     return hashlib.blake2b(data, digest_size=16).hexdigest()
 
@@ -124,12 +175,13 @@ def _span(window: Any) -> list[int] | None:
     return [window.start.micros, window.end.micros] if isinstance(window, IntervalWindow) else None
 
 
-def read_part(part: Part, folder: str) -> Iterator[Any]:
+def read_part(part: Part, folder: str, expired: int | None = None) -> Iterator[Any]:
     name, size, digest = part
-    path = FileSystems.join(folder, name)
-    if not FileSystems.exists(path):
-        raise FormatError(f"{path} is missing from the saved state")
-    data, at = _read(path), 0
+    path, at = FileSystems.join(folder, name), 0
+    with failing_as(path, "cannot be read"):
+        data, _ = store_of(path).read_versioned(path)
+    if data is None:
+        raise FormatError(f"{path} is missing from the saved state; was another run replacing it?")
     if len(data) != size or _digest(data) != digest:
         raise FormatError(f"{path} is damaged: it is not the file that the manifest names")
     while at < len(data):
@@ -138,6 +190,8 @@ def read_part(part: Part, folder: str) -> Iterator[Any]:
         if not keys.is_plain(key):
             raise FormatError(f"{path} holds a key that is not plain data")
         entry, at = (span, key, Beginning(key_state).encode()), end
+        if span and expired is not None and span[1] <= expired:
+            continue
         yield (
             TimestampedValue(entry, beam.utils.timestamp.Timestamp(micros=span[0]))
             if span
@@ -160,6 +214,7 @@ class WriteParts(beam.DoFn):
 
     def start_bundle(self) -> None:
         self._data = bytearray()
+        self._ends: set[int] = set()
 
     def process(self, candidates: Candidates, window: Any = beam.DoFn.WindowParam) -> Iterable[Any]:
         if not keys.is_plain(candidates.key):
@@ -167,53 +222,75 @@ class WriteParts(beam.DoFn):
                 f"cannot save the key {keys.decode(candidates.key)!r}: saved data holds no code; "
                 "use text, numbers, dates or a tuple of them"
             )
+        if not self._data:
+            self._name = f"part-{secrets.token_hex(12)}.submod"
+            # A runner may lose what is emitted at a bundle's end. The commit then misses this part.
+            yield self._name, None, "", ()
         key_state: dict[str, Any] = {**candidates.data, "preview": None, "notes": []}
-        entry = wire.dumps(b"CELL", [candidates.key, _span(window), key_state])
+        entry = wire.dumps(b"CELL", [candidates.key, span := _span(window), key_state])
         self._data += _LENGTH.pack(len(entry)) + entry
+        self._ends.update(span[1:] if span else ())
         self._window = window
-        return self.finish_bundle() if len(self._data) > _PART_BYTES else ()
+        if len(self._data) > _PART_BYTES:
+            yield from self.finish_bundle()
 
     def finish_bundle(self) -> Iterator[Any]:
-        data, self._data = bytes(self._data), bytearray()
+        data, ends = bytes(self._data), tuple(self._ends)
+        self.start_bundle()
         if data:
-            name = f"part-{secrets.token_hex(12)}.submod"
-            with FileSystems.create(
-                FileSystems.join(self._folder, name), compression_type="uncompressed"
-            ) as file:
+            path = FileSystems.join(self._folder, self._name)
+            with FileSystems.create(path, compression_type="uncompressed") as file:
                 file.write(data)
-            yield in_window((name, len(data), _digest(data)), self._window)
+            yield in_window((self._name, len(data), _digest(data), ends), self._window)
 
 
-def check_replaceable(folders: Folders, sources: Iterable[str]) -> dict[str, Any] | None:
-    """State may be replaced only by state that holds all of its input. Returns its manifest."""
-    present = read_manifest(folders.save) if folders.save else None
+def _finished(written: Iterable[Written]) -> tuple[list[Part], list[int]]:
+    """The parts, and the ends of all their windows."""
+    written = list(written)
+    parts = {name: (name, size, digest) for name, size, digest, _ in written if size is not None}
+    if any(name not in parts for name, *_ in written):
+        raise SubmodError("the runner lost a part of the state, so none was saved; run again")
+    return sorted(parts.values()), sorted({end for *_, ends in written for end in ends})
+
+
+def check_replaceable(folders: Folders, sources: Iterable[str]) -> None:
+    """State may be replaced only by state that holds all of its input."""
+    _check_holds_all(folders, sources, read_manifest(folders.save) if folders.save else None)
+
+
+def _check_holds_all(folders: Folders, sources: Iterable[str], present: Any) -> None:
     if present and not present["sources"].keys() <= {*folders.sources, *sources}:
         raise SubmodError(
-            f"{folders.save} holds state from input that this run does not have; "
-            "resume from it, or save to another folder"
+            f"{folders.save} holds state from input that this run does not have, which an earlier "
+            "or simultaneous run saved; resume from it, or save to another folder"
         )
-    return present
 
 
-def commit(folders: Folders, parts: Iterable[Part], sources: dict[str, Any]) -> None:
+def commit(folders: Folders, written: Iterable[Written], sources: dict[str, Any]) -> None:
     """Makes the parts the folder's state, in one step. `sources` is what this run added."""
-    folder, parts = str(folders.save), sorted(parts)
-    try:
-        present = check_replaceable(folders, sources)
-    except SubmodError:
-        discard(folder, parts)
-        raise
+    folder, (parts, ends) = str(folders.save), _finished(written)
+    path = FileSystems.join(folder, MANIFEST)
     manifest = {
         "setup": folders.setup,
         "sources": {**folders.sources, **sources},
         "parts": list(map(list, parts)),
+        "window_ends": ends,
+        "expired": folders.expired,
     }
+
+    def replacement(present: bytes | None) -> bytes:
+        before = _manifest(path, present)
+        try:
+            _check_holds_all(folders, sources, before)
+        except SubmodError:
+            discard(folder, parts)
+            raise
+        return wire.dumps(b"MNFT", manifest)
+
     with contextlib.suppress(OSError):  # it exists, or the file system has no folders
         FileSystems.mkdirs(folder)
-    with atomic_write(FileSystems.join(folder, MANIFEST)) as file:
-        file.write(wire.dumps(b"MNFT", manifest))
-    if present:
-        discard(folder, set(map(tuple, present["parts"])) - set(parts))
+    if replaced := _manifest(path, update(path, replacement)):
+        discard(folder, set(map(tuple, replaced["parts"])) - set(parts))
 
 
 def discard(folder: str, parts: Iterable[Any]) -> None:
@@ -235,9 +312,11 @@ def add_fingerprints(numbers: Iterable[int]) -> int:
     return sum(numbers) % 2**63
 
 
-def commit_from(waiting: str, folders: Folders, parts: list[Part], sources: dict[str, Any]) -> None:
+def commit_from(
+    waiting: str, folders: Folders, written: list[Written], sources: dict[str, Any]
+) -> None:
     """As `commit`, for parts that were written to another folder. It is safe to repeat."""
-    folder, names = str(folders.save), [name for name, _, _ in parts]
+    folder, names = str(folders.save), [name for name, _, _ in _finished(written)[0]]
     check_replaceable(folders, sources)  # before parts move, so a retry gives this error too
     try:
         # An earlier attempt may have moved some or all of them.
@@ -247,7 +326,7 @@ def commit_from(waiting: str, folders: Folders, parts: list[Part], sources: dict
                     f"{FileSystems.join(waiting, name)} is missing; "
                     "--save-state must be on a file system that the workers share"
                 )
-        commit(folders, parts, sources)
+        commit(folders, written, sources)
     except BaseException:
         # An interrupt may come just after the manifest was replaced. Then the parts are the state.
         manifest = read_manifest(folder)

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 
-from beam_submod.io import parquet_source
+from beam_submod.io import batches
 from beam_submod.io.ahead import MOST_AHEAD, ahead
 from tests.io.helpers import opened, parquet_file, read
 
@@ -65,7 +65,7 @@ def test_taking_only_the_first_item_reads_no_further():
 
 @pytest.mark.parametrize("group_rows", [7, 64, 300, 5000])
 def test_parquet_rows_keep_their_order_and_numbers(tmp_path, monkeypatch, group_rows):
-    monkeypatch.setattr(parquet_source, "CHUNK_ROWS", 64)
+    monkeypatch.setattr(batches, "CHUNK_ROWS", 64)
     path = parquet_file(tmp_path / "a.pq", {"n": np.arange(1, 2001)}, row_group_size=group_rows)
     result = read(opened(path), {"n": "number"})
     assert result.rows == result.values["n"] == list(range(1, 2001))

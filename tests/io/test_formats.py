@@ -119,7 +119,6 @@ def test_jsonl_broken_lines_are_kept_with_their_line_numbers(tmp_path):
     [
         ("", "empty"),
         ('{"a": 1}\n{"a": 2', "row 2: the file is truncated"),
-        ('[\n{"a": 1}\n]\n', "JSON document"),
         ("a,b\n1,2\n", "not JSON Lines"),
     ],
 )

@@ -114,7 +114,7 @@ def test_avro_keeps_its_schema_and_reaches_other_formats(tmp_path):
     assert written == original
     assert inputs_of(tmp_path / "out.jsonl") == [to_jsonable(record)]
     changed = {"mixed": "7", "counts": [("a", 1)], "chain": {"next": '{"next": null}'}}
-    assert inputs_of(tmp_path / "out.parquet") == [record | changed | {"uid": str(UUID(int=1))}]
+    assert inputs_of(tmp_path / "out.parquet") == [record | changed]
 
 
 def test_evolved_avro_schemas_are_merged(tmp_path):

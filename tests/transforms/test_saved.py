@@ -82,12 +82,12 @@ def test_the_same_rows_in_another_order_are_a_repeat(runner, state):
 
 
 def test_a_crash_before_the_commit_loses_and_doubles_nothing(runner, state, monkeypatch):
-    def crash(path):
+    def crash(path, change):
         raise OSError("disk full")
 
     before = contents(state["resume"])
     with monkeypatch.context() as patch, pytest.raises(OSError, match="disk full"):
-        patch.setattr(saved, "atomic_write", crash)
+        patch.setattr(saved, "update", crash)
         runner.apply(globally(**state), rows(200, 400))
     assert before.items() <= contents(state["resume"]).items()
     check(*runner.apply(globally(**state), rows(200, 400)), MATRIX)
