@@ -12,7 +12,8 @@ from ..errors import SubmodError
 from ..jit import kernel
 from .columns import Needs
 from .numbers import floats
-from .tokens import text_rows, token_rows
+from .text import is_message, text_rows
+from .tokens import token_rows
 
 _LARGEST = 1e150  # its square is still finite
 
@@ -67,6 +68,8 @@ def _kind_of_cells(data: Any) -> str:
         if isinstance(cell, dict | set | frozenset):
             return "tokens"
         if isinstance(cell, Sequence | np.ndarray) and len(cell):
+            if is_message(cell[0]):
+                return "text"
             return "tokens" if isinstance(cell[0], str) else "features"
     # Rows of numbers are never empty, but a batch of token lists may all be.
     empty = len(data) and all(isinstance(cell, Sequence | np.ndarray) for cell in data)

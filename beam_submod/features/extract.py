@@ -8,7 +8,8 @@ from .access import Column
 from .arrays import check_width, faults
 from .columns import Columns, Needs
 from .numbers import numbers, side_by_side, vectors
-from .tokens import text_rows, token_rows
+from .text import text_rows
+from .tokens import token_rows
 
 
 @dataclass

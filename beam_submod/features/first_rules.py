@@ -9,7 +9,15 @@ from contextlib import suppress
 from typing import Any
 
 from .access import is_missing, shown
-from .lists import COLLECTIONS, Tokens, load_json, weighted
+from .lists import COLLECTIONS, Tokens, load_json, numbers_in, weighted
+from .spellings import means_missing
+
+
+def file_vector(text: str) -> list[float | None] | None:
+    try:
+        return None if means_missing(text) else numbers_in(text.strip())
+    except ValueError:
+        raise ValueError(f"{shown(text)} is not a list of numbers") from None
 
 
 def file_tokens(value: Any) -> Tokens | None:

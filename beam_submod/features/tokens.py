@@ -1,4 +1,4 @@
-"""Text and token lists as sparse rows, and ids as 64-bit numbers."""
+"""Token lists as sparse rows, and ids as 64-bit numbers."""
 
 from typing import Any
 
@@ -15,7 +15,6 @@ from .lists import parse_tokens
 from .spellings import composed
 
 _PLAIN = 10**18  # whole numbers below this are their own ids
-_NOT_WORD = r"[^\pL\pN\pM]+"
 
 
 def ids_of(values: Any) -> np.ndarray:
@@ -61,26 +60,6 @@ def all_composed(strings: pa.Array) -> pa.Array:
     return pa.array(distinct, strings.type).take(coded.indices)
 
 
-def text_rows(cells: Column, problems: dict[int, str], needs: Needs) -> Sparse:
-    """Counts of words: runs of letters and digits, in lower case."""
-    if isinstance(cells, list) or not access.is_text(cells.type):
-        texts: list[bytes | None] = []
-        for row, value in enumerate(access.as_values(cells)):
-            if isinstance(value, str):
-                texts.append(value.encode("utf-8", "replace"))
-                continue
-            texts.append(None if access.is_missing(value) else b"")
-            if texts[-1] is not None:
-                problems[row] = f"{access.shown(value)} is not text"
-        cells = pa.array(texts, pa.large_string())
-    problems.update(dict.fromkeys(access.missing(cells), "is missing"))
-    cells = all_composed(cells) if needs.rules > 1 else cells
-    words = pc.split_pattern_regex(pc.utf8_lower(cells), _NOT_WORD)
-    flat = words.flatten()
-    counts = pc.greater(pc.binary_length(flat), 0).to_numpy(zero_copy_only=False)
-    return _rows(access.lengths(words), _string_ids(flat), counts)
-
-
 def token_rows(cells: Column, problems: dict[int, str], needs: Needs) -> Sparse:
     """From lists of tokens, dicts from token to value, or text that spells one of those."""
     # The ends of edges must stay as the nodes' ids are spelled.
@@ -90,13 +69,12 @@ def token_rows(cells: Column, problems: dict[int, str], needs: Needs) -> Sparse:
         if not flat.null_count and (access.is_text(flat.type) or pa.types.is_integer(flat.type)):
             problems.update(dict.fromkeys(access.missing(cells), "is missing"))
             flat = all_composed(flat) if compose and access.is_text(flat.type) else flat
-            return _rows(access.lengths(cells), ids_of(flat), np.ones(len(flat)))
+            return rows_of(access.lengths(cells), ids_of(flat), np.ones(len(flat)))
     parse = parse_tokens if needs.rules > 1 else first_rules.record_tokens
-    is_map = not isinstance(cells, list) and pa.types.is_map(cells.type)
     sizes, tokens, values = np.zeros(len(cells), np.int64), list[Any](), list[float]()
-    for row, cell in enumerate(access.as_values(cells)):
+    for row, cell in enumerate(access.with_dicts(cells)):
         try:
-            parsed = parse(dict(cell) if is_map and cell is not None else cell)
+            parsed = parse(cell)
         except ValueError as error:
             problems[row] = str(error)
             continue
@@ -108,8 +86,8 @@ def token_rows(cells: Column, problems: dict[int, str], needs: Needs) -> Sparse:
         values += parsed.values() if isinstance(parsed, dict) else [1.0] * len(parsed)
     if compose:
         tokens = [composed(token) if isinstance(token, str) else token for token in tokens]
-    return _rows(sizes, ids_of(tokens), np.array(values, np.float64))
+    return rows_of(sizes, ids_of(tokens), np.array(values, np.float64))
 
 
-def _rows(sizes: np.ndarray, ids: np.ndarray, values: np.ndarray) -> Sparse:
+def rows_of(sizes: np.ndarray, ids: np.ndarray, values: np.ndarray) -> Sparse:
     return Sparse.from_cells(np.concatenate([[0], np.cumsum(sizes)]), ids, values)

@@ -18,13 +18,14 @@ from ..features.access import is_list, is_number, is_text, shown
 from ..features.columns import RULES
 from ..features.lists import parse_tokens, parse_vector
 from ..features.spellings import AmbiguousError, composed, parse_number
+from ..features.text import parse_text
 from ..features.times import parse_time, time_from_number
 from ..features.tokens import all_composed
 from . import arrays
 from .jsonable import as_text
 from .profile import Column
 
-USES = ("number", "vector", "text", "tokens", "time", "key")
+USES = ("number", "vector", "text", "tokens", "time", "key", "category")
 TIMESTAMP = pa.timestamp("us", "UTC")
 _VECTOR = pa.list_(pa.float64())
 _USUAL_MISSING = ["", "NA", "N/A", "NULL", "null", "\\N"]
@@ -43,9 +44,12 @@ class Converter:
     def from_json(self, values: list[Any], use: str) -> pa.Array:
         if use == "tokens":
             return self._token_cells(values)
+        if use == "category":
+            return self._texts(values, use)
         if use in ("key", "text"):
             # Nothing says which types come further down, so only text is the same in all chunks.
-            return pa.array([None if v is None else canonical_text(v) for v in values], pa.string())
+            texts = self._texts(values, use)
+            return _trimmed(texts) if use == "key" and self.rules > 1 else texts
         with suppress(*arrays.CONVERSION_ERRORS):
             if dict not in set(map(type, values)):
                 return self.from_arrow(pa.array(values), use)
@@ -93,7 +97,7 @@ class Converter:
                 return array
             with suppress(pa.ArrowException):
                 return array.cast(_VECTOR)
-            array = self._text(array)
+            array = self._spelled(array)
         if not is_text(array.type):
             return self._refuse(array, "a list of numbers", _VECTOR)
         cells = _without_missing(array)
@@ -102,9 +106,20 @@ class Converter:
                 split = pc.split_pattern(pc.ascii_trim(cells, "[]"), ",")
                 items = pc.ascii_trim_whitespace(split.values).cast(pa.float64())
                 return pa.ListArray.from_arrays(split.offsets, items, mask=split.is_null())
-        return self._parse(array, parse_vector, _VECTOR)
+        parse = parse_vector if self.rules > 1 else first_rules.file_vector
+        return self._parse(array, parse, _VECTOR)
 
     def _text(self, array: pa.Array) -> pa.Array:
+        if self.rules > 1 and pa.types.is_nested(array.type):
+            return self._texts(arrays.to_python(array), "text")
+        return self._spelled(array)
+
+    def _texts(self, cells: list[Any], use: str) -> pa.Array:
+        if use == "text" and self.rules > 1:
+            cells = [parse_text(c) if isinstance(c, list | dict) else c for c in cells]
+        return pa.array([None if c is None else canonical_text(c) for c in cells], pa.string())
+
+    def _spelled(self, array: pa.Array) -> pa.Array:
         if pa.types.is_nested(array.type):
             cells = arrays.to_python(array)
             return pa.array([None if v is None else as_text(v) for v in cells], pa.string())
@@ -180,8 +195,11 @@ class Converter:
 
     def _key(self, array: pa.Array) -> pa.Array:
         if self.format == "csv":
-            return self._text(_without_missing(pc.utf8_trim_whitespace(array), [""]))
-        return self._text(array) if pa.types.is_nested(array.type) else array
+            return self._spelled(_trimmed(array))
+        return self._spelled(array) if pa.types.is_nested(array.type) else array
+
+    def _category(self, array: pa.Array) -> pa.Array:
+        return self._spelled(array) if pa.types.is_nested(array.type) else array
 
     def _parse(self, array: pa.Array, parse: Callable[[Any], Any], type_: pa.DataType) -> pa.Array:
         encoded = array.dictionary_encode()
@@ -202,7 +220,7 @@ class Converter:
         return pa.array(parsed, type_).take(encoded.indices)
 
     def _refuse(self, array: pa.Array, expected: str, type_: pa.DataType) -> pa.Array:
-        for position, cell in enumerate(self._text(array).to_pylist()):
+        for position, cell in enumerate(self._spelled(array).to_pylist()):
             if cell is not None:
                 self.problems[position] = f"{shown(cell)} is not {expected}"
         return pa.nulls(len(array), type_)
@@ -213,6 +231,10 @@ def canonical_text(value: Any) -> str:
     if isinstance(value, str):
         return composed(value)
     return str(int(value)) if isinstance(value, float) and value.is_integer() else as_text(value)
+
+
+def _trimmed(array: pa.Array) -> pa.Array:
+    return _without_missing(pc.utf8_trim_whitespace(array), [""])
 
 
 def _without_missing(array: pa.Array, spellings: list[str] = _USUAL_MISSING) -> pa.Array:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,8 @@ import pyarrow.compute as pc
 
 from ..features import spellings, times
 from ..features.access import is_list, is_number, is_text
-from ..features.lists import load_json, parse_vector
+from ..features.lists import is_printed_list, is_shortened, parse_tokens, parse_vector
+from ..features.text import is_message
 from . import arrays
 from .model import Record
 
@@ -19,6 +21,7 @@ from .model import Record
 CODE = r"^(?:0\d+|\+\d{8,}|\d{17,})$"
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([^\W\d]{1,4}|°[CF]?)")
 _SAMPLE = 200
+_SENTENCE_SPACES = 3  # strings in a list with so many on average are sentences, not tags
 
 
 @dataclass(frozen=True)
@@ -101,7 +104,13 @@ def _kind_of_type(type_: pa.DataType, array: pa.Array, format_: str) -> str | No
     if pa.types.is_integer(type_.value_type):
         lengths = pc.list_value_length(array.cast(type_)).drop_null()
         return "vector" if len(lengths.unique()) <= 1 else "tokens"
-    if is_text(type_.value_type):
+    item = type_.value_type
+    if pa.types.is_struct(item) and is_message(dict.fromkeys(field.name for field in item)):
+        return "text"
+    if is_text(item):
+        spaces = pc.count_substring(array.cast(type_).flatten(), " ")
+        if (pc.mean(spaces).as_py() or 0) >= _SENTENCE_SPACES:
+            return "text"
         if format_ != "jsonl":
             return "tokens"
         items = _judge_text(Column(()), array.flatten(), format_)
@@ -149,8 +158,8 @@ def _judge_text(column: Column, array: pa.Array, format_: str) -> Column:
         values = pa.array([r[mark or "."] for r in found if (mark or ".") in r], pa.float64())
         column = _number_column(replace(column, decimal=mark), values, format_)
         return column if may_be_number else replace(column, kind="text")
-    if _mostly(sum(cell[0] in "[{" for cell in cells), len(cells)):
-        return replace(column, kind=_kind_of_json_text(cells[:20]))
+    if _mostly(sum(map(is_printed_list, cells[:20])), len(cells[:20])):
+        return replace(column, kind=_kind_of_printed(cells[:20]))
     if all(cell.lower() in spellings.BOOLEANS for cell in cells):
         return replace(column, kind="text" if typed else "other")
     if _mostly(sum(map(times.looks_like_time, cells[:30])), len(cells[:30])):
@@ -159,18 +168,17 @@ def _judge_text(column: Column, array: pa.Array, format_: str) -> Column:
     return replace(column, kind="text", unit=units.pop() if len(units) == 1 and not typed else None)
 
 
-def _kind_of_json_text(cells: list[str]) -> str:
+def _kind_of_printed(cells: list[str]) -> str:
     vectors = []
     bags = 0
     for cell in cells:
         try:
             vectors.append(parse_vector(cell) or [])
         except ValueError:
-            value = load_json(cell)
-            if isinstance(value, dict):
-                bags += all(type(weight) in (int, float) for weight in value.values())
-            elif isinstance(value, list):
-                bags += all(isinstance(token, str | int) for token in value)
+            if is_shortened(cell) and not re.search("['\"]", cell):
+                return "vector"  # reading it will say what is wrong
+            with suppress(ValueError):
+                bags += parse_tokens(cell) is not None
     if _mostly(len(vectors), len(cells)):
         whole = all(item is not None and item % 1 == 0 for vector in vectors for item in vector)
         return "tokens" if whole and len(set(map(len, vectors))) > 1 else "vector"

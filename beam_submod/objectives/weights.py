@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import SubmodError
+from ..features.spellings import composed
 from ..features.tokens import ids_of
 from ..validate import number
 from .base import Fit, Sample
@@ -33,8 +34,8 @@ def fit_weights(weights: Weights, sample: Sample, width: int) -> Fit:
             raise SubmodError(
                 f"weights for {width} columns must be a list in their order, or a dict by position"
             )
-        keys = [k.lower() if sample.kind == "text" and isinstance(k, str) else k for k in weights]
-        ids, values = ids_of(keys), np.array(list(weights.values()), np.float64)
+        ids = ids_of([_as_token(key, sample) for key in weights])
+        values = np.array(list(weights.values()), np.float64)
     elif len(weights) == width:
         ids, values = np.arange(width), np.array(weights, np.float64)
     elif width:
@@ -43,6 +44,13 @@ def fit_weights(weights: Weights, sample: Sample, width: int) -> Fit:
         raise SubmodError(f"weights for {sample.kind} must be a dict from token to weight")
     order = np.argsort(ids)
     return {"ids": ids[order], "weights": values[order]} if len(ids) else {}
+
+
+def _as_token(key: Any, sample: Sample) -> Any:
+    if not isinstance(key, str):
+        return key
+    key = composed(key) if sample.rules > 1 else key
+    return key.lower() if sample.kind == "text" else key
 
 
 def weights_of(fit: Fit, columns: np.ndarray) -> np.ndarray:
