@@ -11,7 +11,7 @@ from numba import cloudpickle  # as Beam's pickler, which cannot be had without 
 from .data.rows import Rows
 from .errors import SubmodError
 from .features import inputs
-from .objectives.base import Objective
+from .objectives.base import Objective, Term
 from .objectives.function import Ground
 from .objectives.set_function import SetFunction
 from .selection.selection import Selection
@@ -43,6 +43,7 @@ def check_objective(
     where it says so. The whole must then survive saving and pickling.
 
     Args:
+        objective: the one to test.
         X, ids, scores: two rows or more, as for `Sketch.update`. A counterexample names rows by
             their positions in X.
         seed: fixes the sets that are tried.
@@ -56,10 +57,10 @@ def check_objective(
     rows, kinds, _ = inputs.parse(settings.inputs, X, ids, scores, "X", None)
     if len(rows) < 2 or len(np.unique(rows.tags)) < len(rows):
         raise SubmodError("check_objective needs two rows or more, with no id repeated")
-    matrices = iter(rows.matrices)
-    for term, kind, (needs, _) in zip(objective._terms, kinds, settings.inputs, strict=True):
+    matrices, terms = iter(rows.matrices), settings.objective._terms
+    for term, kind, (needs, _) in zip(terms, kinds, settings.inputs, strict=True):
         own = Rows(tuple(next(matrices) for _ in range(1 + needs.score)), rows.tags)
-        part = _Part(term.objective, own, kind, seed, largest, tolerance)
+        part = _Part(term, own, kind, seed, largest, tolerance)
         for test in part.tests():
             for members, a, b in _trials(len(rows), trials, largest, seed):
                 if fault := test(members, a, b):
@@ -88,10 +89,12 @@ class _Part:
     """One term of the objective over the rows."""
 
     def __init__(
-        self, part: Any, rows: Rows, kind: str, seed: int, largest: int, tolerance: float
+        self, term: Term, rows: Rows, kind: str, seed: int, largest: int, tolerance: float
     ) -> None:
+        part = term.objective
+
         def bind(objective: Objective) -> Ground:
-            selection = Selection(Settings(objective, 1, seed=seed), (kind,))
+            selection = Selection(Settings(objective._on(term.columns), 1, seed=seed), (kind,))
             return selection.fit(rows, len(rows), closed=True).bind(rows, largest, precise=True)
 
         self._ground, self._shortcut = bind(part), None

@@ -3,13 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ..data.matrix import Matrix
+import numpy as np
+
+from ..data.matrix import Matrix, Sparse
 from .access import Column
 from .arrays import check_width, faults
 from .columns import Columns, Needs
+from .mixed import MISSING, category_codes
 from .numbers import numbers, side_by_side, vectors
 from .text import text_rows
-from .tokens import token_rows
+from .tokens import ids_of, rows_of, token_rows
+
+Lookup = Callable[[str | int], Column]
 
 
 @dataclass
@@ -31,47 +36,68 @@ def label_of(name: object) -> str:
     return f"column {name!r}"
 
 
-def extract(
-    terms: Sequence[tuple[Needs, Columns]], column: Callable[[str | int], Column]
-) -> Extracted:
+def extract(terms: Sequence[tuple[Needs, Columns]], column: Lookup) -> Extracted:
     out = Extracted()
     for needs, columns in terms:
-        if columns.features is not None:
-            _add(out, _numbers(out, columns.features, column, needs), needs, columns.features)
+        if columns.kind == "features":
+            names = (*(columns.features or ()), *(columns.categories or ()))
+            _add(out, _features(out, columns, column, needs), needs, names)
         else:
             name = getattr(columns, str(columns.kind))
-            _add(out, _cells(out, columns.kind, name, column(name), needs), needs, [name])
+            _add(out, _cells(out, columns, name, column(name), needs), needs, [name])
         if needs.score and columns.score is not None:
-            scores = _numbers(out, [columns.score], column, needs)
+            scores = side_by_side(_numbers(out, [columns.score], column, needs))
             _add(out, scores, Needs(needs.objective), [columns.score])
     return out
 
 
+def _features(out: Extracted, columns: Columns, column: Lookup, needs: Needs) -> np.ndarray:
+    values = _numbers(out, columns.features or (), column, needs)
+    values += [category_codes(column(name)) for name in columns.categories or ()]
+    check_width(len(values), "features")
+    matrix = side_by_side(values)
+    if columns.missing:
+        matrix = matrix.astype(np.float64, copy=False)
+        matrix[np.isnan(matrix)] = MISSING
+    return matrix
+
+
 def _numbers(
-    out: Extracted, names: Sequence[str | int], column: Callable[[str | int], Column], needs: Needs
-) -> Matrix:
-    check_width(len(names), "features")
+    out: Extracted, names: Sequence[str | int], column: Lookup, needs: Needs
+) -> list[np.ndarray]:
     values = []
     for name in names:
         problems: dict[int, str] = {}
         values.append(numbers(column(name), problems, needs.rules))
         out.reject(problems, label_of(name))
-    return side_by_side(values)
+    return values
 
 
-def _cells(out: Extracted, kind: str | None, name: str, cells: Column, needs: Needs) -> Matrix:
+def _cells(out: Extracted, columns: Columns, name: str, cells: Column, needs: Needs) -> Matrix:
     problems: dict[int, str] = {}
     matrix: Matrix
-    if kind == "vector":
+    if columns.kind == "vector":
         matrix, others = vectors(cells, needs.width, problems, needs.rules)
         check_width(matrix.shape[1], label_of(name))
         for row, length in others.items():
             reason = f"{label_of(name)} has length {length} instead of {matrix.shape[1]}"
             (out.broken if needs.width else out.odd).setdefault(row, reason)
     else:
-        matrix = (text_rows if kind == "text" else token_rows)(cells, problems, needs)
+        matrix = (text_rows if columns.kind == "text" else token_rows)(cells, problems, needs)
+        if columns.missing:
+            matrix = _with_missing_token(matrix, problems)
     out.reject(problems, label_of(name))
     return matrix
+
+
+def _with_missing_token(matrix: Sparse, problems: dict[int, str]) -> Sparse:
+    """Gives the rows that are missing, and so are empty, a token that no cell holds."""
+    missing = np.array([problems.get(row) == "is missing" for row in range(len(matrix))], bool)
+    for row in np.flatnonzero(missing).tolist():
+        del problems[row]
+    at = matrix.starts[:-1][missing]
+    ids = np.insert(matrix.columns, at, ids_of(["\0missing"])[0])
+    return rows_of(np.diff(matrix.starts) + missing, ids, np.insert(matrix.values, at, 1.0))
 
 
 def _add(out: Extracted, matrix: Matrix, needs: Needs, names: Sequence[str | int]) -> None:

@@ -1,6 +1,7 @@
 """What `Sketch` accepts, as rows: arrays, sparse matrices, lists of text, and tables."""
 
 import dataclasses
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,39 +9,44 @@ import pyarrow as pa
 
 from ..data.matrix import Matrix, Sparse, width_of
 from ..data.rows import Rows
-from ..errors import SubmodError
-from . import access
+from ..errors import SubmodError, some
+from . import access, defaults
 from .arrays import as_matrix, check_finite
 from .columns import Columns, Needs
-from .extract import extract
+from .extract import Lookup, extract
 from .numbers import numbers
 from .tokens import ids_of
 
 Terms = list[tuple[Needs, Columns]]
 
 
+# The columns of a table that stand in for unnamed ones: features, or one column by its role.
+Default = list[str] | dict[str, str] | None
+
+
 class Parsed(NamedTuple):
     rows: Rows  # tagged by position unless there are ids
     kinds: tuple[str, ...]
-    default_features: list[str] | None  # the columns of a table that stood in for unnamed ones
+    default_features: Any  # a `Default`, to be passed with the next rows
+
+
+def is_table(data: Any) -> bool:
+    return isinstance(data, pa.Table | pa.RecordBatch) or (hasattr(data, "iloc") and data.ndim == 2)
 
 
 def parse(
-    terms: Terms, data: Any, ids: Any, scores: Any, name: str, default_features: list[str] | None
+    terms: Terms, data: Any, ids: Any, scores: Any, name: str, default_features: Default
 ) -> Parsed:
     if hasattr(data, "iloc") and data.ndim == 1:
         data = data.to_numpy()
     if isinstance(data, pa.Array | pa.ChunkedArray):
         data = data.to_pylist()
-    if hasattr(data, "iloc") or isinstance(data, pa.Table | pa.RecordBatch):
-        table = _Table(data)
+    if is_table(data):
+        table, id_column = _Table(data), None
         if isinstance(ids, str):
             id_column, ids = ids, access.as_values(table.column(ids))
-        else:
-            id_column = None
-        if default_features is None and not all(columns.kind for _, columns in terms):
-            taken = {id_column, *(columns.score for _, columns in terms)}
-            default_features = [column for column in table.numeric() if column not in taken]
+        if default_features is None and not all(columns.named for _, columns in terms):
+            default_features = _default(terms, table, id_column, name)
         found = _of_table(terms, table, scores, name, default_features)
     else:
         found = _of_matrix(terms, data, scores, name)
@@ -86,27 +92,69 @@ class _Table:
             return list(self._data.select_dtypes("number", exclude="timedelta").columns)
         return [field.name for field in self._data.schema if access.is_number(field.type)]
 
+    def index(self) -> list[str]:
+        return [] if self._pandas else defaults.pandas_index(self._data.schema.metadata)
+
+    def free(self, taken: set[Any]) -> defaults.Free:
+        head = _Table((self._data.iloc if self._pandas else self._data)[: defaults.HEAD_ROWS])
+        kinds, numeric = {}, set(self.numeric())
+        for name in (name for name in self._names if name not in taken):
+            kinds[name] = "number" if name in numeric else "other"
+            with suppress(pa.ArrowException, TypeError, ValueError, OverflowError):
+                if name not in numeric:
+                    kinds[name] = defaults.kind_of(pa.array(head.column(name)))
+        return defaults.Free(kinds, head.column)
+
+
+def _default(terms: Terms, table: _Table, id_column: str | None, name: str) -> Default:
+    """One choice for all the terms that name no columns."""
+    unnamed = [(needs, columns) for needs, columns in terms if not columns.named]
+    taken: set[Any] = {id_column, *(columns.score for _, columns in terms)}
+    taken.update(name for _, columns in unnamed for name in columns.categories or ())
+    numeric = [column for column in table.numeric() if column not in taken]
+    needs, columns = min(unnamed, key=lambda term: (not term[1].mixed, term[0].similarity))
+    # A reference with a column for each of them shows that all are meant.
+    if needs.rules == 1 or (numeric and any(n.width == len(numeric) for n, _ in unnamed)):
+        return numeric
+    free = table.free(taken)
+    labels = defaults.labels(free, table.index())
+    kinds = {column: kind for column, kind in free.kinds.items() if column not in labels}
+    role, names = defaults.choose(free._replace(kinds=kinds), needs, columns)
+    if role != "features" and len(names) > 1:
+        raise SubmodError(
+            f"{name} has no numeric column to use; choose one of {some(list(map(str, names)), 8)} "
+            f"with objective.on({role}=...)"
+        )
+    return names if role == "features" else {role: names[0]}
+
 
 def _of_table(
-    terms: Terms, table: _Table, scores: Any, name: str, default_features: list[str] | None
+    terms: Terms, table: _Table, scores: Any, name: str, default: Default
 ) -> tuple[list[Matrix], tuple[str, ...]]:
     matrices: list[Matrix] = []
     kinds = []
     for needs, columns in terms:
-        if not columns.kind:
-            if not default_features:
-                raise SubmodError(f"{name} has no numeric column; name one with objective.on(...)")
-            columns = dataclasses.replace(columns, features=tuple(default_features))
-        found = extract([(needs, columns)], table.column)
-        faults = {**found.odd, **found.barred, **found.broken}
-        if faults:
-            more = f" (and {len(faults) - 1:,} more bad rows)" if len(faults) > 1 else ""
-            raise SubmodError(f"{name}, row {min(faults)}: {faults[min(faults)]}{more}")
-        matrices += found.matrices
+        if not columns.named:
+            if not default and not columns.categories:
+                raise SubmodError(
+                    f"{name} has no numeric column that is not an id or index, and no vectors or "
+                    "text; name the columns with objective.on(...)"
+                )
+            roles: Any = default if isinstance(default, dict) else {"features": (*(default or ()),)}
+            columns = dataclasses.replace(columns, **roles)
+        matrices += _extracted(needs, columns, table.column, name)
         kinds.append(str(columns.kind))
         if needs.score and columns.score is None:
             matrices.append(_scores(needs, scores, len(matrices[0])))
     return matrices, tuple(kinds)
+
+
+def _extracted(needs: Needs, columns: Columns, column: Lookup, name: str) -> list[Matrix]:
+    found = extract([(needs, columns)], column)
+    if faults := {**found.odd, **found.barred, **found.broken}:
+        more = f" (and {len(faults) - 1:,} more bad rows)" if len(faults) > 1 else ""
+        raise SubmodError(f"{name}, row {min(faults)}: {faults[min(faults)]}{more}")
+    return found.matrices
 
 
 def _of_matrix(
@@ -116,23 +164,28 @@ def _of_matrix(
     matrices: list[Matrix] = []
     for needs, columns in terms:
         matrix = whole
-        if columns.kind or columns.score is not None:
-            matrix = _by_position(whole, columns, name) if len(whole) else whole
-        if len(matrix) and needs.width not in (None, 0, width_of(matrix)):
-            raise SubmodError(
-                f"{name} has {width_of(matrix)} columns and the reference has {needs.width}"
-            )
+        if columns != Columns():
+            matrix = _by_position(whole, needs, columns, name) if len(whole) else whole
+        width = width_of(matrix) - len(columns.categories or ())
+        if len(matrix) and needs.width not in (None, 0, width):
+            raise SubmodError(f"{name} has {width} columns and the reference has {needs.width}")
         matrices.append(check_finite(matrix, name, needs))
         if needs.score:
             matrices.append(_scores(needs, scores, len(whole)))
     return matrices, (kind,) * len(terms)
 
 
-def _by_position(matrix: Matrix, columns: Columns, name: str) -> Matrix:
-    wanted = columns.features or ()
-    if wanted and columns.score is None and not isinstance(matrix, Sparse):  # noqa: SIM102
-        if all(isinstance(at, int) and 0 <= at < matrix.shape[1] for at in wanted):
-            return np.ascontiguousarray(matrix[:, np.array(wanted)])
+def _by_position(matrix: Matrix, needs: Needs, columns: Columns, name: str) -> Matrix:
+    if columns.kind in (None, "features") and columns.score is None:  # noqa: SIM102
+        if not isinstance(matrix, Sparse):
+            every, categories = range(matrix.shape[1]), columns.categories or ()
+            if columns.features is None:
+                rest = tuple(at for at in every if at not in categories)
+                columns = dataclasses.replace(columns, features=rest)
+            if all(at in every for at in (*(columns.features or ()), *categories)):
+                if not columns.mixed:
+                    return np.ascontiguousarray(matrix[:, np.array(columns.features)])
+                return _extracted(needs, columns, lambda at: pa.array(matrix[:, int(at)]), name)[0]
     raise SubmodError(
         f"the objective reads {columns.to_data()}, which {name} does not have; "
         "pass a table, or name columns of a dense array by position"

@@ -61,6 +61,8 @@ class Converter:
         return self.from_arrow(pa.array(cells, pa.string()), use)
 
     def from_arrow(self, array: pa.Array, use: str) -> pa.Array:
+        if array.type == pa.uuid() and self.rules > 1:
+            array = pa.array([cell and str(cell) for cell in array.to_pylist()], pa.string())
         if (plain := arrays.unwrapped(array.type)) != array.type:
             array = array.cast(plain)
         return getattr(self, f"_{use}")(array)

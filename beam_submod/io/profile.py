@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 
 from ..features import spellings, times
 from ..features.access import is_list, is_number, is_text
+from ..features.defaults import kind_of, kind_of_strings
 from ..features.lists import is_printed_list, is_shortened, parse_tokens, parse_vector
-from ..features.text import is_message
 from . import arrays
 from .model import Record
 
@@ -21,7 +21,6 @@ from .model import Record
 CODE = r"^(?:0\d+|\+\d{8,}|\d{17,})$"
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([^\W\d]{1,4}|°[CF]?)")
 _SAMPLE = 200
-_SENTENCE_SPACES = 3  # strings in a list with so many on average are sentences, not tags
 
 
 @dataclass(frozen=True)
@@ -95,28 +94,13 @@ def _walk(path: tuple[str, ...], array: pa.Array, format_: str) -> Iterator[Colu
 def _kind_of_type(type_: pa.DataType, array: pa.Array, format_: str) -> str | None:
     if pa.types.is_null(type_):
         return None
-    if pa.types.is_timestamp(type_) or pa.types.is_date(type_):
-        return "time"
-    if pa.types.is_map(type_):
-        return "tokens" if is_number(type_.item_type) else "other"
-    if not is_list(type_):
-        return "other"
-    if pa.types.is_integer(type_.value_type):
-        lengths = pc.list_value_length(array.cast(type_)).drop_null()
-        return "vector" if len(lengths.unique()) <= 1 else "tokens"
-    item = type_.value_type
-    if pa.types.is_struct(item) and is_message(dict.fromkeys(field.name for field in item)):
-        return "text"
-    if is_text(item):
-        spaces = pc.count_substring(array.cast(type_).flatten(), " ")
-        if (pc.mean(spaces).as_py() or 0) >= _SENTENCE_SPACES:
-            return "text"
-        if format_ != "jsonl":
-            return "tokens"
+    if not (is_list(type_) or pa.types.is_map(type_)):
+        return kind_of(pa.nulls(0, type_))
+    if format_ == "jsonl" and is_list(type_) and is_text(type_.value_type):
         items = _judge_text(Column(()), array.flatten(), format_)
-        same_length = len(array.value_lengths().unique()) == 1
-        return "vector" if items.kind == "number" and same_length else "tokens"
-    return "vector" if is_number(type_.value_type) else "other"
+        if items.kind == "number" and len(array.value_lengths().unique()) == 1:
+            return "vector"
+    return kind_of(array.cast(type_))
 
 
 def _number_column(column: Column, values: pa.Array, format_: str) -> Column:
@@ -170,7 +154,7 @@ def _judge_text(column: Column, array: pa.Array, format_: str) -> Column:
 
 def _kind_of_printed(cells: list[str]) -> str:
     vectors = []
-    bags = 0
+    bags = []
     for cell in cells:
         try:
             vectors.append(parse_vector(cell) or [])
@@ -178,8 +162,10 @@ def _kind_of_printed(cells: list[str]) -> str:
             if is_shortened(cell) and not re.search("['\"]", cell):
                 return "vector"  # reading it will say what is wrong
             with suppress(ValueError):
-                bags += parse_tokens(cell) is not None
+                bags.append(parse_tokens(cell) or [])
     if _mostly(len(vectors), len(cells)):
         whole = all(item is not None and item % 1 == 0 for vector in vectors for item in vector)
         return "tokens" if whole and len(set(map(len, vectors))) > 1 else "vector"
-    return "tokens" if _mostly(bags + len(vectors), len(cells)) else "text"
+    if not _mostly(len(bags) + len(vectors), len(cells)):
+        return "text"
+    return kind_of_strings([str(token) for bag in bags for token in bag])

@@ -6,33 +6,47 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.matrix import Matrix
+from ..errors import SubmodError
 from ..features.columns import Needs
 from ..validate import number
-from .base import Fit, Table
+from .base import Fit, Sample, Table
 from .pairwise import pairwise
 from .similarity import Similar, place, space_of
 from .state import State
+
+_PENALTY = 0.1
+_SCORE_ROWS = 4096
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RelevanceDiversity(Similar):
     """High-scoring rows that differ: Σ scores − penalty · Σ over pairs of sim. Not monotone.
 
-    Takes `similarity`, `gamma`, `scale` and `reference`. Large sets can have a negative value, so
-    its summaries have an upper bound but no guarantee.
+    Takes `similarity`, `gamma`, `scale`, `reference` and `idf`. Large sets can have a negative
+    value, so its summaries have an upper bound but no guarantee.
 
     Args:
         penalty: the score that is lost for a pair of identical rows.
+        diversity: instead of a penalty, a trade-off that does not depend on the scores' unit:
+            from 0, where only the scores count, to 1, where only being unlike the others does.
     """
 
-    penalty: float = 0.1
+    penalty: float = _PENALTY
+    diversity: float | None = None
 
     name = "relevance-diversity"
     _multilinear = True
+    _later_params = ("idf", "diversity")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("penalty", number("penalty", self.penalty, at_least=0))
+        if self.diversity is not None:
+            self._set("diversity", number("diversity", self.diversity, at_least=0))
+            if self.diversity > 1:
+                raise SubmodError(f"diversity goes from 0 to 1, and {self.diversity:g} is more")
+            if self.penalty != _PENALTY:
+                raise SubmodError("give only one of penalty and diversity")
 
     def _needs(self) -> Needs:
         return super()._needs()._replace(score=True)
@@ -43,11 +57,57 @@ class RelevanceDiversity(Similar):
     def _is_non_negative(self, fit: Fit | None) -> bool:
         return False
 
+    def _unsampled(self) -> Similar:
+        if self.diversity is not None:
+            raise SubmodError(
+                "the shards of a stream must agree on the objective, and diversity would take the "
+                "scores' range from each shard's first rows; give penalty= instead"
+            )
+        return super()._unsampled()
+
+    def _sample_size(self, kind: str, k: int) -> int:
+        return max(super()._sample_size(kind, k), 0 if self.diversity is None else _SCORE_ROWS)
+
+    def _fit(self, sample: Sample) -> Fit:
+        fit = super()._fit(sample)
+        if self.diversity is not None:
+            scores = sample.scores if len(sample.scores) else np.zeros(1)
+            low, high = float(scores.min()), float(scores.max())
+            span = high - low or abs(high) or 1.0
+            # Equal scores are all the best ones.
+            fit["scores"] = [high - span, span]
+            fit["penalty"] = self.diversity / max(sample.k + sample.kept - 1, 1)
+        return fit
+
+    def _worth(self, fit: Fit, scores: np.ndarray) -> np.ndarray:
+        """With `diversity`, a row starts with the most that the other picks can take from it."""
+        if self.diversity is None:
+            return scores
+        low, span = fit["scores"]
+        # The lowest score is still worth a little, so that it is picked if nothing else is left.
+        return (1 - self.diversity) * (scores - low) / span + self.diversity + 1e-9
+
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
-        return pairwise(space_of(fit, place(fit, table.matrix)), table.scores, self.penalty, table)
+        space, penalty = space_of(fit, place(fit, table.matrix)), fit.get("penalty", self.penalty)
+        return pairwise(space, self._worth(fit, table.scores), penalty, table)
 
     def _single_bounds(self, fit: Fit, matrix: Matrix, scores: np.ndarray) -> np.ndarray:
-        return scores
+        return self._worth(fit, scores)
+
+    def _notes(self, fit: Fit, table: Table, picks: np.ndarray, k: int) -> list[str]:
+        scores, others = table.scores[picks], np.delete(table.scores, picks)
+        if self.diversity is not None or not (self.penalty and len(picks) and len(others)):
+            return []
+        advice = "diversity=0.5 weighs the two whatever the scores' unit"
+        if k > 1 and self.penalty > table.scores.max():
+            return [f"penalty {self.penalty:g} is above every score, so it drowns them; {advice}"]
+        slight = self.penalty * (len(picks) - 1) < 0.05 * np.ptp(table.scores)
+        if len(picks) > 1 and slight and scores.min() >= others.max():
+            return [
+                f"penalty {self.penalty:g} had no effect: it is small beside the scores, and the "
+                f"picks are simply the highest; {advice}"
+            ]
+        return []
 
     def _cost(self, fit: Fit, table: Table, size: int) -> float:
         return size * (table.width / 2 + 20)

@@ -1,8 +1,10 @@
 """Similarity between rows, for the objectives that are built on it."""
 
+import copy
 import math
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,11 +12,18 @@ from ..data.hashing import number_densely
 from ..data.matrix import Matrix, Sparse, cells_of, stack, width_of
 from ..errors import SubmodError
 from ..features.arrays import as_matrix, check_finite
-from ..features.columns import Needs
+from ..features.columns import RULES, Columns, Needs
+from ..features.inputs import is_table, parse
+from ..features.mixed import directions
 from ..jit import kernel
 from ..validate import choice, number, whole
 from .base import Basic, Fit, Sample
-from .state import dispatched
+from .mixed import discount, fit_mixed, one_hot, place_mixed
+from .spaces import DensePoints as DensePoints
+from .spaces import Space as Space
+from .spaces import SparsePoints as SparsePoints
+from .spaces import between as between
+from .weights import fit_rarity, weights_of
 
 _SCALE_ROWS = 4096
 _TINY = 10_000  # products up to which NumPy's calls take longer than a plain loop
@@ -32,14 +41,20 @@ class Similar(Basic):
         gamma: the width of rbf; by default 1 / (the sum of the columns' variances).
         scale: standard gives each column mean 0 and variance 1; auto does so for rbf on features.
         reference: rows that stand for the data, instead of a sample of it.
+        idf: whether cosine counts a word for less the more rows have it; by default, for text.
     """
 
     similarity: str = "auto"
     gamma: float | None = None
     scale: str = "auto"
     reference: Any = field(default=None, repr=False)
+    idf: bool | None = field(default=None, repr=False)
 
     _chunk_rows = 4096
+    _later_params: ClassVar[tuple[str, ...]] = ("idf",)
+    _rules = RULES
+    _columns = Columns()  # known only if they are mixed
+    _given: ClassVar[Any] = None  # a reference whose reading depends on the columns or the rules
 
     def __post_init__(self) -> None:
         choice("similarity", self.similarity, ("auto", "cosine", "rbf"))
@@ -48,16 +63,58 @@ class Similar(Basic):
             self._set("gamma", number("gamma", self.gamma, above=0))
             if self.similarity == "cosine":
                 raise SubmodError("gamma is the width of rbf and means nothing for cosine")
-        if self.reference is not None:
-            matrix = check_finite(
-                as_matrix(self.reference, "reference", Needs(self.name))[0], "reference"
-            )
-            if not len(matrix):
-                raise SubmodError("reference has no rows")
-            self._set("reference", matrix[np.arange(len(matrix))])
+        if not isinstance(self.idf, bool | None):
+            raise SubmodError(f"idf must be true or false, not {self.idf!r}")
+        if is_table(self.reference):
+            self._set("_given", self.reference)
+            with suppress(SubmodError):  # `_reading` may yet find columns to read by name
+                self._take(self._as_matrix(self.reference))
+        elif self.reference is not None:
+            given = self.reference
+            self._take(self._as_matrix(given))
+            if isinstance(self.reference, Sparse) and not hasattr(given, "nnz"):
+                self._set("_given", None if isinstance(given, Sparse) else list(given))
+
+    def _as_matrix(self, given: Any) -> Matrix:
+        needs = Needs(self.name, rules=self._rules)
+        return check_finite(as_matrix(given, "reference", needs)[0], "reference")
+
+    def _take(self, matrix: Matrix) -> None:
+        if not len(matrix):
+            raise SubmodError("reference has no rows")
+        self._set("reference", matrix[np.arange(len(matrix))])
+
+    def _reading(self, columns: Columns, rules: int) -> "Similar":
+        mixed, given = columns if columns.mixed else Columns(), self._given
+        if (mixed, rules) == (self._columns, self._rules) and not is_table(given):
+            return self
+        other = copy.copy(self)
+        other._set("_columns", mixed)
+        other._set("_rules", rules)
+        if is_table(given) and (columns.mixed or (columns.named and is_table(self.reference))):
+            if not columns.named:
+                raise SubmodError("name the features that the reference table and the rows share")
+            terms = [(Needs(self.name, rules=rules), replace(columns, score=None))]
+            other._take(parse(terms, given, None, None, "reference", None).rows.matrices[0])
+        elif given is not None:
+            other._take(other._as_matrix(given))
+        other._set("_given", None if is_table(given) else given)
+        return other
+
+    def _unsampled(self) -> "Similar":
+        if self.idf is not None or self._rules == 1 or self.reference is not None:
+            return self
+        return replace(self, idf=False)
 
     def _needs(self) -> Needs:
-        return Needs(self.name, width=None if self.reference is None else width_of(self.reference))
+        categories = len(self._columns.categories or ())
+        width = None if self.reference is None else width_of(self.reference) - categories
+        return Needs(self.name, width=width, similarity=True)
+
+    def _is_weighted(self, kind: str) -> bool:
+        if self.idf is None:
+            return kind == "text" and self._rules > 1 and not self._is_rbf(kind)
+        return self.idf
 
     def _is_rbf(self, kind: str) -> bool:
         if self.similarity == "auto":
@@ -71,6 +128,7 @@ class Similar(Basic):
 
     def _sample_size(self, kind: str, k: int) -> int:
         wanted = self._is_scaled(kind) or (self._is_rbf(kind) and self.gamma is None)
+        wanted = wanted or self._is_weighted(kind) or self._columns.mixed
         return _SCALE_ROWS if wanted and self.reference is None else 0
 
     def _basis(self, sample: Sample) -> Matrix:
@@ -78,6 +136,14 @@ class Similar(Basic):
             return sample.matrix
         if isinstance(self.reference, Sparse) != isinstance(sample.matrix, Sparse):
             raise SubmodError(f"{self.name}: reference and rows must both be dense or both sparse")
+        if sample.kind == "features":
+            ours, theirs = width_of(sample.matrix), width_of(self.reference)
+            if ours and ours != theirs:
+                raise SubmodError(f"the rows have {ours} columns and the reference has {theirs}")
+            if (count := len(self._columns.categories or ())) and (
+                self.reference[:, -count:] % 1
+            ).any():
+                raise SubmodError("a reference array must end in the categories, as whole numbers")
         return self.reference
 
     def _fit(self, sample: Sample) -> Fit:
@@ -85,12 +151,19 @@ class Similar(Basic):
         scaled = self._is_scaled(sample.kind)
         fit: Fit = {"gamma": 0.0, "centre": None, "spread": None}  # gamma 0 stands for cosine
         variance = 0.0
+        if self._is_weighted(sample.kind) and sample.rules > 1:
+            if rbf or not isinstance(matrix, Sparse):
+                raise SubmodError(f"{self.name}: idf is for the cosine of text or sparse rows")
+            fit["rarity"] = fit_rarity(matrix)
         if isinstance(matrix, Sparse):
             if scaled:
                 raise SubmodError(f"{self.name}: {sample.kind} input is sparse; use scale none")
             if len(matrix) and rbf:
                 means = np.bincount(number_densely(matrix.columns)[0], matrix.values) / len(matrix)
                 variance = matrix.values @ matrix.values / len(matrix) - means @ means
+        elif self._columns.mixed:
+            layout, variance = fit_mixed(matrix, self._columns, scaled, rbf)
+            fit.update(layout)
         elif len(matrix) and (scaled or (rbf and self.gamma is None) or self.reference is not None):
             means, variances = _moments(matrix)
             # Distances ignore the centre, but their rounding errors do not. With a width that
@@ -149,20 +222,43 @@ def _moments(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def place(fit: Fit, matrix: Matrix) -> Matrix:
-    """The rows as float64 points: scaled, and of length 1 for cosine."""
+    """The rows as float64 points: scaled, and of length 1 for cosine.
+
+    Under rbf, categories stay codes in the last columns, which are no `coordinates`.
+    """
     if isinstance(matrix, Sparse):
-        if fit["gamma"]:
-            return matrix
-        lengths = np.sqrt(matrix.row_sums(matrix.values**2))
-        values = matrix.values / np.where(lengths > 0, lengths, 1.0)[matrix.row_of_cells()]
-        return Sparse(matrix.starts, matrix.columns, values, matrix.width)
-    points = matrix.astype(np.float64) if fit["centre"] is None else matrix - fit["centre"]
-    if fit["spread"] is not None:
-        points /= fit["spread"]
+        return matrix if fit["gamma"] else _of_length_one(matrix, fit.get("rarity"))
+    if "categories" in fit:
+        points = place_mixed(fit, matrix)
+        if fit["categories"] and not fit["gamma"]:
+            return _of_length_one(one_hot(points, fit["categories"]), None)
+    else:
+        points = matrix.astype(np.float64) if fit["centre"] is None else matrix - fit["centre"]
+        if fit["spread"] is not None:
+            points /= fit["spread"]
     if not fit["gamma"]:
         lengths = np.sqrt(_squares(points))
         points /= np.where(lengths > 0, lengths, 1.0)[:, None]
     return points
+
+
+def _of_length_one(matrix: Sparse, weights: Fit | None) -> Sparse:
+    values = matrix.values * weights_of(weights, matrix.columns) if weights else matrix.values
+    lengths = np.sqrt(matrix.row_sums(values**2))
+    values = values / np.where(lengths > 0, lengths, 1.0)[matrix.row_of_cells()]
+    return Sparse(matrix.starts, matrix.columns, values, matrix.width)
+
+
+def coordinates(fit: Fit, points: Any) -> Matrix:
+    """Placed rows in a form that can be averaged, with about the same distances."""
+    if count := _codes(fit):
+        return np.hstack([points[:, :-count], directions(points[:, -count:])])
+    return points
+
+
+def _codes(fit: Fit) -> int:
+    """How many of the placed rows' last columns hold codes."""
+    return fit.get("categories", 0) if fit["gamma"] else 0
 
 
 def _squares(points: Matrix) -> np.ndarray:
@@ -176,6 +272,16 @@ def to_reference(fit: Fit, points: Any, precise: bool) -> np.ndarray:
     reference, gamma = fit["reference"], fit["gamma"]
     if not gamma:
         return _products(points, reference, np.float64 if precise else np.float32)
+    if count := _codes(fit):
+        # Most columns have no missing values, and so leave their axis for those unused.
+        used = np.flatnonzero(points[:, :-count].any(axis=0) | reference[:, :-count].any(axis=0))
+        if len(used):
+            numbers = {"gamma": gamma, "reference": reference.take(used, axis=1)}
+            out = to_reference(numbers, points.take(used, axis=1), precise)
+        else:
+            out = np.ones((len(points), len(reference)), np.float64 if precise else np.float32)
+        discount(out, points[:, -count:], reference[:, -count:], gamma)
+        return out
     if len(points) * cells_of(reference).size <= _TINY:
         return _directly(space_of(fit, stack([points, reference])), len(points), len(reference))
     # The exponent is a difference of squared lengths, which cancel for rows far from the centre.
@@ -262,56 +368,9 @@ def _sparse_products(
                 out[row, holders[entry]] += value * held[entry]
 
 
-class DensePoints(NamedTuple):
-    points: np.ndarray
-    gamma: float
-
-    def between(self, a: int, b: int) -> float:
-        points, total = self.points, 0.0
-        if self.gamma == 0:
-            for d in range(points.shape[1]):
-                total += points[a, d] * points[b, d]
-            return total
-        for d in range(points.shape[1]):
-            step = points[a, d] - points[b, d]
-            total += step * step
-        return math.exp(-self.gamma * total)
-
-
-class SparsePoints(NamedTuple):
-    starts: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
-    gamma: float
-
-    def between(self, a: int, b: int) -> float:
-        starts, columns, values, gamma = self
-        i, j, product, distance = starts[a], starts[b], 0.0, 0.0
-        while i < starts[a + 1] and j < starts[b + 1]:
-            left = values[i] if columns[i] <= columns[j] else 0.0
-            right = values[j] if columns[j] <= columns[i] else 0.0
-            product += left * right
-            distance += (left - right) * (left - right)
-            i, j = i + (columns[i] <= columns[j]), j + (columns[j] <= columns[i])
-        if gamma == 0:
-            return product
-        for at in range(i, starts[a + 1]):
-            distance += values[at] * values[at]
-        for at in range(j, starts[b + 1]):
-            distance += values[at] * values[at]
-        return math.exp(-gamma * distance)
-
-
-Space = DensePoints | SparsePoints
-
-
-@dispatched
-def between(space: Space, a: int, b: int) -> float:
-    """sim of two rows; a cosine is not clipped."""
-    return space.between(a, b)
-
-
 def space_of(fit: Fit, points: Matrix) -> Space:
+    if _codes(fit):
+        points = one_hot(np.asarray(points), _codes(fit))
     if isinstance(points, Sparse):
         return SparsePoints(points.starts, points.columns, points.values, fit["gamma"])
     return DensePoints(points, fit["gamma"])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.matrix import Sparse
 from ..errors import SubmodError
 from ..features.spellings import composed
 from ..features.tokens import ids_of
@@ -59,3 +60,13 @@ def weights_of(fit: Fit, columns: np.ndarray) -> np.ndarray:
         return np.ones(len(columns))
     at = np.minimum(np.searchsorted(fit["ids"], columns), len(fit["ids"]) - 1)
     return np.where(fit["ids"][at] == columns, fit["weights"][at], 1.0)
+
+
+def fit_rarity(matrix: Sparse) -> Fit:
+    """Weights by inverse document frequency, scaled so that a word in at most one row has 1."""
+    ids, rows = np.unique(matrix.columns, return_counts=True)
+    common = rows > 1
+    if not common.any():
+        return {}
+    weights = 1 + np.log((1 + len(matrix)) / (1 + np.array([1, *rows[common]])))
+    return {"ids": ids[common], "weights": weights[1:] / weights[0]}

@@ -15,8 +15,9 @@ from ...validate import number
 from .. import saved
 from ..base import Arguments, config_of, path_of, seconds_of
 from . import side_files, sources
+from .defaults import default_columns
 from .file_set import FileSet, windows
-from .roles import Roles, default_columns, resolve_all
+from .roles import Roles, resolve_all
 
 
 def describe(given: Arguments) -> FileSet:
@@ -25,26 +26,27 @@ def describe(given: Arguments) -> FileSet:
     options = ReadOptions(**{f.name: given[f.name] for f in dataclasses.fields(ReadOptions)})
     window = _window_seconds(given)
     resume, save = path_of(given["resume"]), path_of(given["save_state"])
-    dataset, roles = open_dataset(list(map(os.fspath, _listed(given["paths"]))), options), Roles()
+    earlier = sources.earlier_setup(resume)
+    rules, roles = rules_of(earlier and earlier["settings"]), Roles()
+    dataset = open_dataset(list(map(os.fspath, _listed(given["paths"]))), options, rules)
     # The id comes first: the final stage looks it up in the records, by its own name.
     id_ = given["id"] and roles.slot(dataset.resolve(given["id"]), "key")
     keys = resolve_all(dataset, given["key"]) if given["key"] else []
     timestamp = given["timestamp"] and dataset.resolve(given["timestamp"])
-    earlier = sources.earlier_setup(resume)
     schema = sources.schema_of(dataset, timestamp)
     sources.check_schema(resume, earlier, schema)
 
     columns, notes = _columns(given, dataset, roles, {id_, timestamp, *keys}, earlier)
     roles.measure(dataset, earlier["schema"]["lengths"] if earlier else {})
     parts = zip(given["objective"]._terms, columns, _references(given), strict=True)
-    terms = [_term(*part, roles, options, id_) for part in parts]
+    terms = [_term(*part, roles, options, id_, rules) for part in parts]
     if given["score"] and all(term.columns.score is None for term in terms):
         raise SubmodError("--score is for relevance-diversity; this objective has no use for it")
     slots = tuple(roles.slot(name, "key") for name in keys)
     lengths = set(roles.lengths.values())
     config = config_of(
         Sum(tuple(terms)),
-        {**given, "rules": rules_of(earlier and earlier["settings"])},
+        {**given, "rules": rules},
         key=slots[0] if len(slots) == 1 else slots or None,
         id=id_,
         dimensions=lengths.pop() if len(lengths) == 1 else None,
@@ -56,7 +58,9 @@ def describe(given: Arguments) -> FileSet:
     if resume or save:
         schema["lengths"] = roles.lengths
         window_name = saved.name_of_windows(windows(window))
-        folders = saved.open_folders(config, resume, save, window_name, schema)
+        retention = seconds_of("retention", given["retention"], least=1)
+        folders = saved.open_folders(config, resume, save, window_name, schema, retention)
+        notes += folders.notes
         new, skipped = sources.sort_files(dataset.files, folders)
         saved.check_replaceable(folders, [source.fingerprint for source in new])
         if resume and not earlier:
@@ -130,35 +134,41 @@ def _columns(
             f"give only one of --{' and --'.join(shared)}; to use both, add up objectives, as in "
             "--objective 'log-det(features=a,b) + coverage(text=body)'"
         )
-    terms = given["objective"]._terms
+    terms = given["objective"]._on(Columns.among({**given, "score": None}))._terms
     scores = [term.columns.score or given["score"] for term in terms]
     taken = taken | {dataset.resolve(score) for score in scores if score}
     before = earlier["settings"]["objective"] if earlier else []
     columns, notes = [], []
     for at, (term, score) in enumerate(zip(terms, scores, strict=True)):
-        own = term.columns.to_data()
-        spelled = {kind: own[kind] for kind in KINDS if kind in own} or shared
-        if not spelled and at < len(before):
+        needs, spelled = term.objective._needs(), term.columns
+        if not spelled.named and at < len(before):
             # Tonight's first rows may suggest other columns than the first night's did.
-            spelled = {k: v for k, v in before[at]["columns"].items() if k in KINDS}
-            ((role, names),) = spelled.items()
-            listed = names if isinstance(names, str) else some(list(names), 30)
+            saved_columns = Columns.of(**before[at]["columns"])
+            spelled, role = spelled.or_else(saved_columns), str(saved_columns.named)
+            names = getattr(saved_columns, role)
+            listed = names if isinstance(names, str) else some(list(names), 30) or "none"
             notes.append(f"Using the saved state's --{role}: {listed}")
-        elif not spelled:
-            spelled, said = default_columns(dataset, taken)
-            notes.append(said)
-        if score and ("score" in own or term.objective._needs().score):
-            spelled = {**spelled, "score": score}
-        columns.append(roles.columns(dataset, spelled))
+        elif not spelled.named:
+            categories = resolve_all(dataset, spelled.categories or ())
+            spelled, said = default_columns(dataset, {*taken, *categories}, needs, spelled)
+            notes += said
+        wanted = score if needs.score else term.columns.score
+        columns.append(roles.columns(dataset, dataclasses.replace(spelled, score=wanted)))
     return columns, list(dict.fromkeys(notes))
 
 
 def _term(
-    term: Term, columns: Columns, reference: Any, roles: Roles, options: ReadOptions, id_: Any
+    term: Term,
+    columns: Columns,
+    reference: Any,
+    roles: Roles,
+    options: ReadOptions,
+    id_: Any,
+    rules: int,
 ) -> Term:
     objective: Any = term.objective
     if reference:
-        rows = side_files.read_reference(os.fspath(reference), columns, roles, options)
+        rows = side_files.read_reference(os.fspath(reference), columns, roles, options, rules)
         objective = dataclasses.replace(objective, reference=rows)
     if isinstance(weights := getattr(objective, "weights", None), dict) and columns.features:
         for name in sorted(weights.keys() - set(columns.features)):

@@ -1,19 +1,19 @@
 """Which column plays which role, and how a chunk of a file becomes the values of those roles."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from ...errors import SubmodError, some
+from ...errors import SubmodError
 from ...features.columns import Columns
 from ...io import Chunk, Dataset
 from ..prepare import Loaded
 
-_USES = {"vector": "vector", "text": "text", "tokens": "tokens", "score": "number"}
+_USES = {"features": "number", "score": "number", "categories": "category"}  # else the role itself
 
 
 @dataclass
@@ -30,14 +30,15 @@ class Roles:
         self.slots[name] = column, use
         return name
 
-    def columns(self, dataset: Dataset, spelled: Mapping[str, str | list[str]]) -> Columns:
-        """`spelled` has the user's names, by role."""
-        found: dict[str, Any] = {}
-        for role, names in spelled.items():
-            if role == "features":
-                found[role] = [self.slot(name, "number") for name in resolve_all(dataset, names)]
-            else:
-                found[role] = self.slot(dataset.resolve(str(names)), _USES[role])
+    def columns(self, dataset: Dataset, spelled: Columns) -> Columns:
+        """`spelled` has the user's names."""
+        found = spelled.to_data()
+        for role, names in spelled.to_data().items():
+            use = _USES.get(role, role)
+            if isinstance(names, tuple):
+                found[role] = [self.slot(name, use) for name in resolve_all(dataset, names)]
+            elif role != "missing":
+                found[role] = self.slot(dataset.resolve(str(names)), use)
         return Columns.of(**found)
 
     def measure(self, dataset: Dataset, saved: dict[str, int]) -> None:
@@ -61,40 +62,15 @@ class Roles:
         )
 
 
-def resolve_all(dataset: Dataset, names: str | Sequence[str]) -> list[str]:
+def resolve_all(dataset: Dataset, names: str | Sequence[Any]) -> list[str]:
     """One name may be several between commas, unless a column is called just that."""
     names = [names] if isinstance(names, str) else names
     if len(names) == 1 and names[0] not in dataset.kinds:
-        names = [name.strip() for name in names[0].split(",")]
+        names = [name.strip() for name in names[0].split(",")] if names[0] else []
     found = [dataset.resolve(name) for name in names]
     if twice := [name for name, count in Counter(found).items() if count > 1]:
         raise SubmodError(f"column {twice[0]!r} is listed twice")
     return found
-
-
-def default_columns(dataset: Dataset, taken: set[str]) -> tuple[dict[str, str | list[str]], str]:
-    """The columns to read when the user names none, and a sentence that says so."""
-    free = {
-        kind: [name for name, found in dataset.kinds.items() if found == kind and name not in taken]
-        for kind in ("number", "vector", "tokens", "text")
-    }
-    if numeric := free.pop("number"):
-        said = f"Features: the numeric columns {some(numeric, 30)} (choose with --features)"
-        if free["vector"]:
-            said += f"; to use the vectors instead, pass --vector {free['vector'][0]}"
-        return {"features": numeric}, said
-    for role, names in free.items():
-        if len(names) == 1:
-            return {role: names[0]}, f"No numeric column is free, so using --{role} {names[0]}"
-        if names:
-            raise SubmodError(
-                f"there is no numeric column to use; choose one of {some(names, 8)} with --{role}"
-            )
-    cause = "has no numeric, vector or text column left" if len(dataset.head()) else "has no rows"
-    raise SubmodError(
-        f"{dataset.files[0].path} {cause} to choose features by; "
-        "name them with --features, --vector, --text or --tokens"
-    )
 
 
 def _usual_length(dataset: Dataset, column: str) -> int | None:

@@ -24,7 +24,7 @@ def with_kept(
     config: Config, path: str, dataset: Dataset, roles: Roles, options: ReadOptions
 ) -> Config:
     """The job with the file's rows as kept. The file may lack the key and id columns."""
-    side, chunk = _read(path, options)
+    side, chunk = _read(path, options, config.settings.rules)
     if not len(chunk):
         return config
     loaded = _load(side, chunk, roles, [columns for _, columns in config.inputs])
@@ -44,30 +44,32 @@ def with_kept(
     return prepare_kept(config, loaded)
 
 
-def read_reference(path: str, columns: Columns, roles: Roles, options: ReadOptions) -> Matrix:
-    side, chunk = _read(path, options)
+def read_reference(
+    path: str, columns: Columns, roles: Roles, options: ReadOptions, rules: int
+) -> Matrix:
+    side, chunk = _read(path, options, rules)
     if not len(chunk):
         raise SubmodError(f"{path}: the reference has no rows")
     columns = replace(columns, score=None)
     loaded = _load(side, chunk, roles, [columns])
-    found = extract([(Needs("reference"), columns)], loaded.column)
+    found = extract([(Needs("reference", rules=rules), columns)], loaded.column)
     if bad := found.odd | found.broken | loaded.problems:
         raise SubmodError(f"{chunk.file}, row {chunk.rows[min(bad)]}: {bad[min(bad)]}")
     return found.matrices[0]
 
 
-def _open(path: str, options: ReadOptions) -> Dataset:
+def _open(path: str, options: ReadOptions, rules: int) -> Dataset:
     """The reading flags describe the input. An earlier output has only its cells in common."""
     with suppress(SubmodError):
-        side = open_dataset([path], ReadOptions(decimal=options.decimal))
+        side = open_dataset([path], ReadOptions(decimal=options.decimal), rules)
         if "submod_rank" in side.columns:
             return side
     declared = None if format_by_name(path) else options.input_format
-    return open_dataset([path], replace(options, input_format=declared))
+    return open_dataset([path], replace(options, input_format=declared), rules)
 
 
-def _read(path: str, options: ReadOptions) -> tuple[Dataset, Chunk]:
-    side = _open(path, options)
+def _read(path: str, options: ReadOptions, rules: int) -> tuple[Dataset, Chunk]:
+    side = _open(path, options, rules)
     if len(side.files) > 1:
         raise SubmodError(f"{path}: name one file, not {len(side.files)}")
     file = side.files[0].path
@@ -84,8 +86,8 @@ def _load(side: Dataset, chunk: Chunk, roles: Roles, terms: list[Columns]) -> Lo
     wanted = {
         name
         for columns in terms
-        for name in (*(columns.features or ()), *columns.to_data().values())
-        if isinstance(name, str)
+        for named in replace(columns, missing=None).to_data().values()
+        for name in (named if isinstance(named, tuple) else [named])
     }
     slots = {n: (side.resolve(c), use) for n, (c, use) in roles.slots.items() if n in wanted}
     return replace(roles, slots=slots).load(side, chunk)
