@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-prism test-flink test-airflow bench clean
+.PHONY: demo test lint test-prism test-flink test-floors test-airflow bench clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -27,10 +27,13 @@ lint: $(VENV)/.with-dev
 test-prism test-flink: $(VENV)/.with-dev
 	PYTHON=$(abspath $(BIN)/python) scripts/$@
 
+test-floors:
+	PYTHON=$(PYTHON) scripts/$@
+
 test-airflow: $(VENV)/.with-dev
 	PYTHON=$(abspath $(BIN)/python) templates/airflow/check
 
-bench: $(VENV)/.with-dev
+bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks
 
 clean:
