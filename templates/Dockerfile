@@ -16,11 +16,14 @@ COPY pyproject.toml README.md LICENSE /tmp/source/
 COPY beam_submod /tmp/source/beam_submod
 # This numba checks its cache against a source's content, not against file times, which an image's
 # layers may round.
-RUN pip install --no-cache-dir "apache-beam==${BEAM_VERSION}" "numba>=0.68.1" "/tmp/source[gcp,yaml]" \
+RUN pip install --no-cache-dir "apache-beam==${BEAM_VERSION}" "numba>=0.68.1" \
+        "/tmp/source[aws,excel,gcp,yaml]" \
     && rm -r /tmp/source
 
 COPY templates/warm_up.py /opt/beam-submod/warm_up.py
-RUN python /opt/beam-submod/warm_up.py
+# numba does not even read a cache to which it cannot write, and workers need not run as root.
+RUN python /opt/beam-submod/warm_up.py \
+    && chmod -R a+rwX "${NUMBA_CACHE_DIR}"
 
 COPY pipelines /opt/beam-submod/pipelines
 

@@ -17,6 +17,10 @@ x-flink: &flink
       execution.checkpointing.incremental: true
       execution.checkpointing.dir: file:///state/checkpoints
       execution.checkpointing.savepoint-dir: file:///state/savepoints
+      # Without this, Flink never retries a batch job, and restarts a broken stream for ever.
+      restart-strategy.type: exponential-delay
+      restart-strategy.exponential-delay.backoff-multiplier: 2
+      restart-strategy.exponential-delay.attempts-before-reset-backoff: 5
   volumes:
     - state:/state
     # Task managers read a job's staged files from the path at which the job server wrote them.
@@ -85,6 +89,7 @@ services:
 
   # docker compose run submit JOB.py FLAGS
   # Beam turns checkpoints on for each job, so the interval is here and not among Flink's settings.
+  # Unless bundles finish before a checkpoint, Flink can lose what they emit at their end.
   submit:
     <<: *python
     profiles: [submit]
@@ -101,6 +106,7 @@ services:
         --sdk_location=container
         --parallelism=2
         --checkpointing_interval=60000
+        --finish_bundle_before_checkpointing
         --externalized_checkpoints_enabled
         --retain_externalized_checkpoints_on_cancellation
         "$$@"

@@ -5,6 +5,8 @@ import re
 import shlex
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import apache_beam as beam
 import yaml
@@ -44,7 +46,7 @@ def test_the_image_copies_what_it_runs():
         assert (ROOT / source).exists()
         assert f"!{source.partition('/')[0]}" in allowed
     copies = {words[0]: words[-1] for words in local}
-    assert ["python", copies["templates/warm_up.py"]] in instructions("RUN")
+    assert ["python", copies["templates/warm_up.py"]] in [run[:2] for run in instructions("RUN")]
     launcher = settings("ENV")["FLEX_TEMPLATE_PYTHON_PY_FILE"]
     assert launcher == copies["templates/dataflow/launcher.py"]
 
@@ -61,6 +63,32 @@ def test_the_images_settings_keep_the_host_cpu_out_of_the_cache_key():
     code += "print(t.target_context.codegen().magic_tuple()[1:])"
     key = subprocess.check_output([sys.executable, "-c", code], env=os.environ | numba, text=True)
     assert key.strip() == repr((cpu, ""))
+
+
+KERNELS = """
+import os, sys, numba
+numba.njit(lambda: 0)()  # imports all of numba while the user may still read it
+if sys.argv[1:] and os.getuid() == 0:
+    os.setuid(65534)
+@numba.njit(cache=True)
+def kernel():
+    return 1
+kernel()
+print(len(kernel.stats.cache_hits))
+"""
+
+
+def test_a_user_who_is_not_root_loads_the_images_kernels():
+    (step,) = (words for words in instructions("RUN") if words[0] == "python")
+    with tempfile.TemporaryDirectory() as name:  # only its owner may enter pytest's folder
+        folder = Path(name)
+        folder.chmod(0o755)
+        (folder / "kernels.py").write_text(KERNELS)
+        env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+        line = [sys.executable, str(folder / "kernels.py")]
+        subprocess.run(" ".join([shlex.join(line), *step[2:]]), shell=True, env=env, check=True)
+        assert all(path.stat().st_mode & 0o006 == 0o006 for path in folder.glob("cache/**/*"))
+        assert subprocess.check_output([*line, "as another user"], env=env, text=True) == "1\n"
 
 
 def test_the_flink_services_share_what_they_must():
@@ -85,4 +113,4 @@ def test_both_ways_to_submit_name_the_cluster_and_jobs_get_checkpoints(tmp_path)
     path = {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.defpath])}
     flags = subprocess.check_output([*entry, job, "--input=a b"], env=path, text=True).splitlines()
     assert {*args.beam_flags, "--checkpointing_interval=60000", "--input=a b"} <= set(flags)
-    assert "--job_endpoint=jobserver:8099" in flags
+    assert {"--job_endpoint=jobserver:8099", "--finish_bundle_before_checkpointing"} <= set(flags)
