@@ -19,7 +19,11 @@ def size_class(at):
     return "small" if at < 20 else "middle" if at < 1000 else "hot"
 
 
-@pytest.mark.parametrize("options", [{}, {"shards": 4, "id": "id"}], ids=["plain", "shards"])
+@pytest.mark.parametrize(
+    "options",
+    [pytest.param({}, marks=pytest.mark.ci), {"shards": 4, "id": "id"}],
+    ids=["plain", "shards"],
+)
 def test_small_middle_and_hot_keys(either_mode, options):
     matrix = data(HOT)
     found = either_mode.apply(per_key(**options), batches(matrix, key=size_class))

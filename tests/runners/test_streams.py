@@ -15,6 +15,8 @@ from tests.transforms.helpers import (
     start_of,
 )
 
+from .flink import in_order, is_flink
+
 MATRIX = data(200)
 either_sharding = pytest.mark.parametrize("shards", [1, 3])
 
@@ -27,6 +29,7 @@ def by_size(summaries):
     return sorted(summaries, key=lambda summary: (summary.seen, summary.final))
 
 
+@pytest.mark.ci
 @either_sharding
 def test_each_key_and_window_has_one_summary(runner, shards):
     def keyed(start, stop, t):
@@ -63,16 +66,19 @@ def test_sliding_windows(runner):
 @either_sharding
 def test_a_late_row_updates_the_summary_and_one_too_late_does_not(runner, shards):
     events = rows(0, 30, 1), 11, 12, rows(30, 31, 2), 13, 50, 51, rows(31, 32, 3), 52
-    found = by_size(runner.play(globally(shards=shards), *events, lateness=20))
-    assert [(summary.seen, summary.final) for summary in found] == [(30, True), (31, True)]
-    check(found[0], MATRIX, range(30))
-    check(found[1], MATRIX, range(31))
+    found = by_size(in_order(runner).play(globally(shards=shards), *events, lateness=20))
+    marks = [(summary.seen, summary.final) for summary in found]
+    # On Flink, a shard's update can reach the union before the watermark that ends the window.
+    merged = is_flink(runner) and shards > 1 and marks == [(31, True)]
+    assert merged or marks == [(30, True), (31, True)]
+    for summary in found:
+        check(summary, MATRIX, range(summary.seen))
 
 
 @either_sharding
 def test_without_lateness_a_late_row_starts_no_second_summary(runner, shards):
     events = rows(0, 30, 1), 11, 12, rows(30, 31, 2), 13
-    (summary,) = runner.play(globally(shards=shards), *events)
+    (summary,) = in_order(runner).play(globally(shards=shards), *events)
     check(summary, MATRIX, range(30))
 
 
@@ -89,12 +95,19 @@ def test_a_window_whose_only_rows_are_late(runner, shards):
 def test_running_summaries(runner, shards, windows):
     events = rows(0, 20, 1), 11, 12, rows(20, 40, 15), 21, 45, rows(40, 60, 95)
     transform = globally(emit_every=10, shards=shards)
-    found = by_size(runner.play(transform, *events, windows=windows))
+    found = by_size(in_order(runner).play(transform, *events, windows=windows))
     marks = [(summary.seen, summary.final) for summary in found]
     # The last interval ends with a fixed window; before the global one's end it may get its turn.
     assert [mark for mark in marks if mark != (60, False)] == [(20, False), (40, False), (60, True)]
     for summary in found:
         check(summary, MATRIX, range(summary.seen))
+
+
+def test_late_rows_and_running_summaries_whenever_the_watermark_comes(runner):
+    events = rows(0, 20, 1), 6, rows(20, 40, 7), 11, rows(40, 50, 2), 15, rows(50, 60, 3)
+    found = by_size(runner.play(globally(emit_every=5, shards=3), *events, lateness=20))
+    check(found[-1], MATRIX, range(60))
+    assert found[-1].final
 
 
 def test_twice_side_by_side_and_chained_in_a_stream(runner):
