@@ -8,6 +8,7 @@ from .errors import FormatError, SubmodError
 if TYPE_CHECKING:
     from . import objectives
     from .check import check_objective
+    from .in_memory import select
     from .offline import Offline
     from .sketch import Sketch
     from .summary import Summary
@@ -23,6 +24,7 @@ __all__ = [
     "Summary",
     "check_objective",
     "objectives",
+    "select",
 ]
 
 # Loaded on first use: `Sketch` must not import Beam, and `--help` needs neither Beam nor numba.
@@ -32,6 +34,7 @@ _MODULES = {
     "Summarize": "transforms",
     "Summary": "summary",
     "check_objective": "check",
+    "select": "in_memory",
 }
 
 

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from .data import wire
+from .data.rows import Rows
 from .errors import FormatError, SubmodError
 from .features import inputs
 from .objectives.base import Objective
@@ -30,7 +31,9 @@ class Sketch:
         keep_ids, keep_scores: as `ids` and `scores` of `update`, for `keep`.
         estimate: a value a little below the optimum; it replaces the set of guesses.
         solutions, spacing: the paper's p and ε′, instead of those planned from epsilon.
-        polish: False leaves only the paper's algorithm, with no greedy pool, swaps or reservoir.
+        polish: False leaves only the paper's algorithm, with no greedy pool, swaps or refinement.
+        certify: scores every row for the tight bound, even where that costs more than the picks.
+        distinct: rows with identical features count as one, so that no two of them are picked.
     """
 
     def __init__(
@@ -49,10 +52,12 @@ class Sketch:
         solutions: int | None = None,
         spacing: float | None = None,
         polish: bool = True,
+        certify: bool = False,
+        distinct: bool = False,
     ) -> None:
-        self._settings = Settings(
-            objective, k, epsilon, algorithm, offline, seed, estimate, solutions, spacing, polish
-        )
+        given = locals()
+        names = given.keys() & {field.name for field in dataclasses.fields(Settings)}
+        self._settings = Settings(**{name: given[name] for name in names})
         self._selection: Selection | None = None
         self._widths: tuple[int, ...] = ()
         self._has_ids: bool | None = None
@@ -88,21 +93,21 @@ class Sketch:
                 f"X is {_shape(parsed.kinds, parsed.rows.widths)}, "
                 f"but the earlier rows were {_shape(selection.kinds, self._widths)}"
             )
-        selection.add(parsed.rows.numbered(selection.arrived) if ids is None else parsed.rows)
+        selection.add(self._named(parsed.rows, ids is not None, selection.arrived))
         self._selection, self._widths = selection, parsed.rows.widths
         self._has_ids, self._default_features = ids is not None, parsed.default_features
         return self
 
+    def _named(self, rows: Rows, has_ids: bool, start: int) -> Rows:
+        rows = rows if has_ids else rows.numbered(start)
+        if not self._settings.distinct:
+            return rows
+        return Rows(rows.matrices, rows.digests(), rows.records if has_ids else rows.tags.tolist())
+
     def finish(self) -> Summary:
         """The best rows so far. The sketch is not consumed."""
-        outcome = answer.finish(
-            self._selection.copy() if self._selection else Selection(self._settings, ())
-        )
-        picks = outcome.picks
-        if picks is None:
-            return dataclasses.replace(outcome.summary, ids=[])
-        ids = picks.tags.tolist() if picks.records is None else list(picks.records)
-        return dataclasses.replace(outcome.summary, ids=ids)
+        selection = self._selection.copy() if self._selection else Selection(self._settings, ())
+        return _with_ids(answer.finish(selection))
 
     def to_bytes(self) -> bytes:
         """The whole sketch as checksummed data, which later releases can open."""
@@ -119,7 +124,12 @@ class Sketch:
     def from_bytes(
         cls, data: bytes, *, objective: Objective | None = None, offline: Offline | None = None
     ) -> "Sketch":
-        """Bytes hold no code, so a `SetFunction` or an `Offline` must be given again."""
+        """Bytes hold no code, so a `SetFunction` or an `Offline` must be given again.
+
+        Args:
+            data: what `to_bytes` returned, in this release or an earlier one.
+            objective, offline: the sketch's own, if they hold a function of yours.
+        """
         tag, saved = wire.loads(data)
         if tag not in TAGS.values():
             raise FormatError(f"the data is not a sketch: its tag is {tag!r}")
@@ -135,12 +145,13 @@ class Sketch:
             raise FormatError(f"the sketch is malformed: {error!r}") from error
         return sketch
 
-    def _keep(self, data: Any, ids: Any, scores: Any) -> None:
-        rows, kinds, features = inputs.parse(self._settings.inputs, data, ids, scores, "keep", None)
+    def _keep(self, data: Any, ids: Any, scores: Any, columns: Any = None) -> None:
+        parsed = inputs.parse(self._settings.inputs, data, ids, scores, "keep", columns)
+        rows, kinds, features = parsed
         if not len(rows):
             return
         self._settings.check_kept(len(rows), has_ids=ids is not None, flag="keep_ids")
-        kept = Kept.of(rows, by_id=ids is not None)
+        kept = Kept.of(rows, by_id=ids is not None and not self._settings.distinct)
         self._selection = Selection(self._settings, kinds, kept, pending=[kept.rows[:0]])
         self._selection.copy().fit(rows[:1], 1, closed=False)
         self._widths, self._default_features = rows.widths, features
@@ -149,3 +160,11 @@ class Sketch:
 def _shape(kinds: tuple[str, ...], widths: tuple[int, ...]) -> str:
     columns = " + ".join(str(width) for width in widths if width)
     return " + ".join(kinds) + (f" with {columns} columns" if columns else "")
+
+
+def _with_ids(outcome: answer.Outcome) -> Summary:
+    picks = outcome.picks
+    if picks is None:
+        return dataclasses.replace(outcome.summary, ids=[])
+    ids = picks.tags.tolist() if picks.records is None else list(picks.records)
+    return dataclasses.replace(outcome.summary, ids=ids)

@@ -1,6 +1,7 @@
 """The records that travel with their features: a list of any objects, or an Arrow batch."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -10,14 +11,58 @@ import pyarrow as pa
 from . import wire
 from .wire import Packed
 
-Records: TypeAlias = Any  # list[Any] | Packed | pa.RecordBatch; pyarrow has no type information
+Records: TypeAlias = Any  # list[Any] | Packed | Slim | pa.RecordBatch
 _OBJECT_OVERHEAD = 4  # Python objects take about this many times their encoded size
 _BYTES_OVERHEAD = 48  # of a bytes object in a list
+
+
+@dataclass(frozen=True, slots=True)
+class Slim:
+    """An Arrow batch without a vector column that the rows' first matrix holds as well."""
+
+    rest: pa.RecordBatch
+    schema: pa.Schema  # with that column
+    position: int
+
+    @staticmethod
+    def of(batch: Records, name: Any, matrix: Any) -> Records:
+        """The batch as it is, unless the matrix has just the column's numbers, in their type."""
+        if not isinstance(batch, pa.RecordBatch) or not batch.num_columns > 1:
+            return batch
+        if not isinstance(name, str) or (at := batch.schema.get_field_index(name)) < 0:
+            return batch
+        column = batch.column(at)
+        tests = pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list
+        if not any(test(column.type) for test in tests) or not isinstance(matrix, np.ndarray):
+            return batch
+        values = column.flatten()
+        if (
+            values.type != pa.from_numpy_dtype(matrix.dtype)
+            or values.null_count + column.null_count
+        ):
+            return batch
+        same = np.array_equal(values.to_numpy(), matrix.reshape(-1))
+        return Slim(batch.remove_column(at), batch.schema, at) if same else batch
+
+    def whole(self, matrix: np.ndarray) -> pa.RecordBatch:
+        values, columns = pa.array(matrix.reshape(-1)), list(self.rest.columns)
+        vectors = pa.FixedSizeListArray.from_arrays(values, matrix.shape[1])
+        columns.insert(self.position, vectors.cast(self.schema.field(self.position).type))
+        return pa.record_batch(columns, schema=self.schema)
+
+    def __len__(self) -> int:
+        return len(self.rest)
+
+    @property
+    def nbytes(self) -> int:
+        return self.rest.nbytes
 
 
 def take(records: Records, rows: slice | np.ndarray) -> Records:
     if isinstance(records, Packed):
         return Packed(take(records.items, rows))
+    if isinstance(records, Slim):
+        return replace(records, rest=take(records.rest, rows))
     if isinstance(rows, slice):
         return records[rows]
     if isinstance(records, list):
@@ -33,6 +78,8 @@ def join(parts: Sequence[Any]) -> Records:
         return parts[0]
     if all(isinstance(part, Packed) for part in parts):
         return Packed([item for part in parts for item in part.items])
+    if isinstance(parts[0], Slim):  # `Rows.join` sees to it that all are, and alike
+        return replace(parts[0], rest=pa.concat_batches([part.rest for part in parts]))
     if all(isinstance(part, pa.RecordBatch) for part in parts):
         schema = parts[0].schema
         if all(part.schema == schema for part in parts):
@@ -106,3 +153,9 @@ def _batch(plain: list[bytes]) -> pa.RecordBatch:
 
 
 wire.register(17, pa.RecordBatch, _batch_to_plain, _batch)
+wire.register(
+    20,
+    Slim,
+    lambda slim: [slim.rest, slim.schema.serialize().to_pybytes(), slim.position],
+    lambda plain: Slim(plain[0], _schema(plain[1]), plain[2]),
+)

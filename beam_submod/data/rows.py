@@ -30,6 +30,7 @@ class Rows:
 
     @staticmethod
     def join(parts: Sequence["Rows"]) -> "Rows":
+        parts = _alike(parts)
         carried = [part.records for part in parts]
         return Rows(
             tuple([stack(m) for m in zip(*[part.matrices for part in parts], strict=True)]),
@@ -41,6 +42,41 @@ class Rows:
     def gather(parts: Sequence["Rows"]) -> "Rows":
         """As `join`, but a single part is not copied."""
         return parts[0] if len(parts) == 1 else Rows.join(parts)
+
+    @staticmethod
+    def absorb(parts: list["Rows"]) -> "Rows":
+        """As `gather`, but it empties the list, so that large rows are never held twice."""
+        parts[:] = _alike(parts)
+        if len(parts) == 1 or any(isinstance(matrix, Sparse) for matrix in parts[0].matrices):
+            rows = Rows.gather(parts)
+            parts.clear()
+            return rows
+        rest = Rows.join([Rows((), part.tags, part.records) for part in parts])
+        kinds = zip(*[[matrix.dtype for matrix in p.matrices] for p in parts], strict=True)  # type: ignore[union-attr]
+        shapes = zip(parts[0].widths, kinds, strict=True)
+        matrices = [np.empty((len(rest), width), np.result_type(*set(t))) for width, t in shapes]
+        end = len(rest)
+        while parts:  # the last first, since an allocator gives memory back from its end
+            part = parts.pop()
+            for matrix, piece in zip(matrices, part.matrices, strict=True):
+                matrix[end - len(part) : end] = piece
+            end -= len(part)
+        return Rows(tuple(matrices), rest.tags, rest.records)
+
+    @staticmethod
+    def among(parts: Sequence["Rows"], places: np.ndarray) -> "Rows":
+        """The features of the rows at these ascending places, as if the parts were joined."""
+        starts = np.cumsum([0, *map(len, parts)])
+        cuts = np.searchsorted(places, starts)
+        spans = zip(parts, starts, cuts, cuts[1:], strict=False)
+        found = [part.bare()[places[a:b] - start] for part, start, a, b in spans if a < b]
+        return Rows.join(found or [parts[0].bare()[:0]])
+
+    def whole(self) -> "Rows":
+        """With records that have all their columns."""
+        if not isinstance(self.records, records.Slim):
+            return self
+        return Rows(self.matrices, self.tags, self.records.whole(self.matrices[0]))  # type: ignore[arg-type]
 
     def bare(self) -> "Rows":
         return Rows(self.matrices, self.tags)
@@ -69,10 +105,10 @@ class Rows:
         return digests.view(np.int64)
 
     def priorities(self, seed: int) -> np.ndarray:
-        """Random numbers such that the rows with the lowest are a uniform sample.
+        """Random numbers such that the rows with the lowest are a uniform sample of these.
 
         They come from the features, so the sample does not depend on the order of the rows. A
-        repeated row gets a fresh number each time, or it would be sampled wholly or not at all.
+        repeated row gets a fresh number each time, but only within one call.
         """
         digests = self.digests()
         before = hashing.occurrences(digests)
@@ -90,6 +126,14 @@ class Rows:
         if any(part is not None and len(part) != len(tags) for part in [*matrices, carried]):
             raise FormatError("the saved rows have parts of different lengths")
         return Rows(tuple(matrices), tags, carried)
+
+
+def _alike(parts: Sequence[Rows]) -> Sequence[Rows]:
+    """Slim records join only with their like."""
+    slim = [part.records for part in parts if type(part.records) is records.Slim]
+    if not slim or (len(slim) == len(parts) and all(s.schema == slim[0].schema for s in slim)):
+        return parts
+    return [part.whole() for part in parts]
 
 
 def lowest(priorities: np.ndarray, count: int) -> np.ndarray:

@@ -1,5 +1,6 @@
-"""The final stage: the offline algorithm on the candidate union, the ranking, and the bounds."""
+"""The final stage: from what a selection holds to its picks and their summary."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,70 +8,115 @@ import numpy as np
 from .. import offline
 from ..data.hashing import occurrences
 from ..data.rows import Rows
-from ..objectives.function import Ground
-from ..offline.greedy import greedy
-from ..offline.swap import swap_search
+from ..objectives.function import Function, Ground
+from ..objectives.similarity import Similar
 from ..summary import Summary
-from . import drift
+from . import claims, paper
 from .bounds import bound_of_all, bound_of_selector
+from .refine.answer import refined
+from .refine.picks import filled
+from .reservoir import Sample
 from .selection import Selection
+from .selector import conflicting
 from .settings import Settings
+
+_RANDOM_SETS = 8
 
 
 class Outcome(NamedTuple):
     summary: Summary  # with neither ids nor records
     picks: Rows | None  # None if no row ever came
-    ground: Ground | None
-
-
-class _Claim(NamedTuple):
-    ratio: float | None
-    in_expectation: bool = False
-    notes: tuple[str, ...] = ()
+    ground: Ground | None  # the candidates; None if the picks were refined
+    function: Function | None = None
+    sample: Sample | None = None  # of all rows, if one is held
 
 
 def finish(selection: Selection) -> Outcome:
-    """Consumes the stream: pass a copy to go on with it."""
-    settings, k = selection.settings, selection.settings.k
+    """Consumes the selection: pass a copy to go on with it."""
+    settings = selection.settings
     if selection.selector is None and not selection.pending:
         return Outcome(nothing(settings), None, None)
-    if selection.selector is None and settings.polish:
-        # All rows are still here, so all are candidates, which is more than any theorem needs.
-        rows = selection.pending[0] if len(selection.pending) == 1 else Rows.join(selection.pending)
-        again = occurrences(rows.tags)
-        if again.any():
-            selection.repeats += int(np.count_nonzero(again))
-            rows = rows[np.flatnonzero(again == 0)]
-        ground = selection.fit(rows, len(rows), closed=True).bind(rows, k)
-    else:
-        selection.flush(closed=True)
-        assert selection.selector is not None
-        ground = selection.selector.function.bind(selection.selector.stored, k)
-    members, promise = _choose(selection, ground)
-    second = drift.refitted(selection, ground.rows[members]) if selection.reservoir else None
-    refitted = second is not None
-    if second is not None:
-        ground, (members, promise) = second, _choose(selection, second)
-    picks, gains, value = _rank(ground, members)
+    if selection.selector is None and settings.polish and not selection.outgrows_reference:
+        return _of_all_rows(selection)
+    selection.flush(closed=True)
+    selector, reservoir = selection.selector, selection.reservoir
+    assert selector is not None
+    selector.grow(selection.arrived)
+    if reservoir and reservoir.parts and settings.refines:
+        selection.reservoir = reservoir.trimmed(settings.k)
+        summary, picks, function = refined(selection)
+        return Outcome(summary, picks, None, function, selection.reservoir.sample())
+    ground = selector.function.bind(selector.stored, selector.settings.k)
+    members, promise = paper.choose(selection, ground)
+    ranked = paper.rank(ground, members)
+    bound = bound_of_selector(ground, selector)
+    bound = claims.widened(ground.function, bound, ground.empty_value, ground.function.rounding)
+    random = selection.random_gains if selection.fitted_at >= selection.arrived else None
+    return _outcome(selection, ground, ranked, promise, bound, random)
 
-    rounding = ground.function.rounding * (not ground.precise or selection.selector is not None)
-    if refitted:
-        bound = ground.function.maximum
-    elif selection.selector is not None:
-        bound = bound_of_selector(ground, selection.selector)
-    else:
-        bound = value if promise.alpha == 1 else bound_of_all(ground, k, picks, gains)
+
+def _of_all_rows(selection: Selection) -> Outcome:
+    """All rows are still here, so all are candidates, which is more than any theorem needs."""
+    settings, rows = selection.settings, Rows.gather(selection.pending)
+    k, again = settings.k, occurrences(rows.tags)
+    skipped = None
+    if again.any():
+        selection.repeats += int(np.count_nonzero(again))
+        skipped = rows.bare()[np.flatnonzero(conflicting(rows))]
+        rows = rows[np.flatnonzero(again == 0)]
+    ground = selection.fit(rows, len(rows), closed=True).bind(rows, k)
+    function = ground.function
+    members, promise = paper.choose(selection, ground)
+    picks, gains, value = ranked = paper.rank(ground, members)
+    exact = promise.alpha == 1
+    bound = value if exact else bound_of_all(ground, k, picks, gains, settings.certify)
+    if skipped:
+        singles = np.sort(np.maximum(function.bind(skipped, 1).singles, 0))[-k:]
+        selection.held_conflicts = len(skipped), float(singles.sum())
+        bound += selection.conflict_gain
+    rounding = function.rounding * (not ground.precise)
     if bound != value or rounding > 1e-9:  # in single precision, a near tie may hide a better set
-        bound += max(rounding, 1e-12) * (abs(bound) + abs(ground.empty_value))
-    bound = min(bound, ground.function.maximum)
-    claim = _claim(selection, ground, promise, value, bound)
-    if refitted:
-        claim = _confirmed(claim, value, bound)
-    if claim.ratio and not claim.in_expectation:
-        bound = min(bound, value / claim.ratio)
-    if value < bound + 1e-9 * abs(bound):  # only rounding may be mended; a fault must show
-        bound = max(bound, value)
+        bound = claims.widened(function, bound, ground.empty_value, rounding)
+    sets = _random_sets(len(rows), len(picks), settings.seed)
+    random = np.array([sum(map(ground.gained, sets)) / len(sets)])
+    outcome = _outcome(selection, ground, ranked, promise, bound, random, whole=True)
+    return outcome._replace(sample=Sample(rows, ground.everything, len(rows)))
 
+
+@lru_cache(maxsize=1024)
+def _random_sets(rows: int, size: int, seed: int) -> list[np.ndarray]:
+    rng = np.random.default_rng([seed, 2])
+    count = max(1, min(_RANDOM_SETS, 800 // max(size, 1), rows // max(size, 1)))
+    # Disjoint sets even each other out, so that a few are enough.
+    return np.split(rng.permutation(rows)[: count * size].copy(), count)
+
+
+def _outcome(
+    selection: Selection,
+    ground: Ground,
+    ranked: tuple[np.ndarray, np.ndarray, float],
+    promise: offline.Promise,
+    bound: float,
+    random: np.ndarray | None,
+    whole: bool = False,
+) -> Outcome:
+    """`random` is the mean gain of 1, 2, … uniform rows; its last entry stands for any more."""
+    settings, function, (order, gains, value) = selection.settings, ground.function, ranked
+    claim = claims.claim_of(selection, function, promise, value, bound)
+    bound = claims.reported(min(bound, function.maximum), value, claim, selection.conflict_gain)
+    picks = ground.rows[order]
+    if whole and settings.refines and len(function.terms) == 1 and len(picks) < settings.k:
+        picks = filled(picks, settings.k, ground.rows, ground.everything)
+        gains = np.append(gains, np.zeros(len(picks) - len(gains)))
+    repeats = not settings.refines and any(isinstance(t.objective, Similar) for t in function.terms)
+    notes = claims.notes_of(selection, picks.digests() if repeats else None, len(picks))
+    for term, fit, table in zip(function.terms, function.fits, ground.tables, strict=True):
+        notes += term.objective._notes(fit, table, order, settings.k)
+    known = settings.has_all_rows(function.fits, len(ground) if whole else selection.arrived)
+    if known and random is not None and len(order):
+        value_random = ground.empty_value + float(random[min(len(order), len(random)) - 1])
+    else:
+        value_random = None
     summary = Summary(
         ids=None,
         gains=gains.tolist(),
@@ -78,12 +124,15 @@ def finish(selection: Selection) -> Outcome:
         guarantee=claim.ratio,
         in_expectation=claim.in_expectation,
         upper_bound=bound,
-        basis="sample" if refitted else _basis(selection),
+        basis=claims.basis_of(selection),
         seen=selection.arrived,
         stored=len(ground),
-        notes=[*_notes(selection, len(picks), refitted), *claim.notes],
+        notes=[*notes, *claim.notes],
+        value_all_rows=value if known else None,
+        value_random=value_random,
+        upper_bound_all_rows=bound if known else None,
     )
-    return Outcome(summary, ground.rows[picks], ground)
+    return Outcome(summary, picks, ground, function)
 
 
 def nothing(settings: Settings) -> Summary:
@@ -102,105 +151,3 @@ def nothing(settings: Settings) -> Summary:
         stored=0,
         notes=["there were no usable rows"],
     )
-
-
-def _choose(selection: Selection, ground: Ground) -> tuple[np.ndarray, offline.Promise]:
-    settings, k = selection.settings, selection.settings.k
-    solved, promise = offline.solve(settings.offline, ground, k, settings.seed)
-    sets = [solved]
-    if selection.selector is not None:
-        sets += selection.selector.answers(ground)
-    if settings.polish and settings.offline not in ("auto", "greedy", "guided"):
-        sets.append(greedy(ground, k, ground.everything)[0])
-    best = max(sets, key=ground.gained) if len(sets) > 1 else solved
-    return swap_search(ground, k, best) if settings.polish else best, promise
-
-
-def _rank(ground: Ground, members: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-    """Greedy's order, in double precision. Members that add nothing come last and are left out."""
-    members = np.sort(members)
-    if ground.precise:
-        picks, gains = greedy(ground, len(members), members)
-    else:
-        ground = ground.function.bind(ground.rows.bare()[members], len(members), precise=True)
-        order, gains = greedy(ground, len(members), ground.everything)
-        picks = members[order]
-    # Gains that are equal on paper may rise in the last digit.
-    return picks, np.minimum.accumulate(gains), ground.empty_value + float(gains.sum())
-
-
-def _claim(
-    selection: Selection, ground: Ground, kept: offline.Promise, value: float, bound: float
-) -> _Claim:
-    settings, function = selection.settings, ground.function
-    asked = offline.promise(settings.offline, function.monotone, settings.k)
-    if not function.non_negative:
-        return _Claim(None, notes=("no guarantee: the objective can be negative on large sets",))
-    if asked.alpha is None or kept.alpha is None:
-        return _Claim(None, notes=("no guarantee: greedy has none for a non-monotone objective",))
-    notes = []
-    if kept.alpha < asked.alpha:
-        notes.append("the exact search reached its work limit, so the polynomial one stands in")
-    sampled = settings.algorithm == "extension" and not function.multilinear
-    if sampled:
-        notes.append("gradients were sampled, which the extension's theorem does not cover")
-    if selection.selector is None:
-        plans = settings.plans(non_negative=True)
-    else:
-        plans = [algorithm.plan for algorithm in selection.selector.algorithms]
-    plan = next((plan for plan in plans if plan.ratio), None)
-    if plan is None or plan.ratio is None:
-        if sampled and not settings.polish:
-            notes[-1] = f"no guarantee: {notes[-1]}"
-        elif settings.epsilon >= plans[-1].factor:
-            notes.append(
-                f"no guarantee: epsilon {settings.epsilon:g} is so large that it proves nothing; "
-                f"take one below {plans[-1].factor:.3f}"
-            )
-        elif settings.solutions:
-            notes.append(f"no guarantee: {settings.solutions} solutions are too few to prove one")
-        return _Claim(None, notes=tuple(notes))
-    ratio = plan.ratio * (kept.alpha / asked.alpha if plan.uses_offline else 1)
-    if settings.estimate and plan is plans[0] and selection.selector and value < ratio * bound:
-        notes.append("no guarantee: it rests on the estimate, which this run could not confirm")
-        return _Claim(None, notes=tuple(notes))
-    random = plan.algorithm != "deterministic" or (plan.uses_offline and kept.in_expectation)
-    return _Claim(ratio, random, tuple(notes))
-
-
-def _confirmed(claim: _Claim, value: float, bound: float) -> _Claim:
-    """No theorem covers a second f, but its bound may show that this answer has the ratio."""
-    if claim.ratio is None:
-        return claim
-    if value < claim.ratio * bound:
-        return _Claim(None, notes=("no guarantee: it was proved for the f of the first rows",))
-    return _Claim(
-        claim.ratio, notes=("the guarantee follows from that bound, for this input only",)
-    )
-
-
-def _basis(selection: Selection) -> str:
-    if not selection.sample_size:
-        return "fixed"
-    return "sample" if selection.fitted_at >= selection.arrived else "first rows"
-
-
-def _notes(selection: Selection, picked: int, refitted: bool) -> list[str]:
-    k, usable, notes = selection.settings.k, selection.arrived - selection.repeats, []
-    if picked < k:
-        why = f"no other {'stored ' * bool(selection.selector)}row adds value"
-        why = "there were no more usable rows" if picked == usable else why
-        notes.append(f"{picked} pick{'s' * (picked != 1)} instead of {k}: {why}")
-    if refitted:
-        notes.append(
-            "later rows differed from the first, so the objective was fitted again to a sample of "
-            "all rows; the upper bound is only its maximum"
-        )
-    elif _basis(selection) == "first rows" and selection.reservoir is None:
-        notes.append(
-            "the objective took its reference and scales from the first rows; "
-            "if later rows differ, as in sorted input, give it reference="
-        )
-    if selection.repeats:
-        notes.append(f"{selection.repeats:,} rows repeated the id of a stored row and were skipped")
-    return notes

@@ -1,15 +1,86 @@
 """A uniform sample of all rows so far, in bounded memory."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.hashing import draws
+from ..data.hashing import draws, occurrences
 from ..data.rows import Rows, lowest
 
-_RANGE = 2**64
+NO_CUTOFF = 2**64 - 1
 _DRAWS = 100  # the stream of random numbers; no other use shares it
+Part = tuple[Rows, np.ndarray]  # rows with their priorities
+
+
+class Sample(NamedTuple):
+    """`rows[order]` is a uniform sample in random order. Other rows are there to be different."""
+
+    rows: Rows
+    order: np.ndarray
+    population: int
+
+    @staticmethod
+    def of(part: Part, cutoff: int, population: int) -> "Sample":
+        rows, priorities = part
+        order = np.argsort(priorities, kind="stable")
+        return Sample(rows, order[priorities[order] <= np.uint64(cutoff)], population)
+
+    def spares(self) -> np.ndarray:
+        spare = np.ones(len(self.rows), bool)
+        spare[self.order] = False
+        return np.flatnonzero(spare)
+
+
+class Thinning(NamedTuple):
+    held: np.ndarray  # places in the joined parts
+    cutoff: int
+    lacking: bool  # the held rows have fewer distinct ones than were wanted
+
+
+def thin(
+    parts: list[Rows], places: np.ndarray, priorities: np.ndarray, size: int, cutoff: int, k: int
+) -> Thinning:
+    """Of the rows at `places`, the `size` of lowest priority up to the cutoff, and spares.
+
+    Spares make up k distinct rows, since a flood of copies could leave too few to pick from.
+    """
+    low = np.flatnonzero(priorities <= np.uint64(cutoff))
+    if len(low) > size:
+        low = low[lowest(priorities[low], size)]
+        cutoff = int(priorities[low[-1]])
+    few = np.sort(places[low[: 2 * k + 64]])
+    if not k or cutoff == NO_CUTOFF or len(np.unique(Rows.among(parts, few).digests())) >= k:
+        return Thinning(places[low], cutoff, False)
+    others = np.delete(places, low)
+    digests = np.empty(sum(map(len, parts)), np.int64)
+    digests[places] = Rows.among(parts, places).digests()
+    new = occurrences(digests[np.concatenate([places[low], others])]) == 0
+    spares = others[new[len(low) :]][: max(k - int(new[: len(low)].sum()), 0)]
+    return Thinning(np.concatenate([places[low], spares]), cutoff, bool(new.sum() < k))
+
+
+def retain(parts: list[Any], held: np.ndarray) -> None:
+    """Each part is rows and arrays beside them. One at a time, so that none is held twice."""
+    for at, own in enumerate(np.split(held, np.cumsum([len(part[0]) for part in parts])[:-1])):
+        if not own.all():
+            parts[at] = tuple(column[np.flatnonzero(own)] for column in parts[at])
+
+
+def thin_parts(parts: list[Part], size: int, cutoff: int, k: int) -> Thinning:
+    priorities = np.concatenate([part[1] for part in parts])
+    everything, held = np.arange(len(priorities)), np.zeros(len(priorities), bool)
+    thinning = thin([part[0] for part in parts], everything, priorities, size, cutoff, k)
+    held[thinning.held] = True
+    retain(parts, held)
+    return thinning
+
+
+def merged(parts: list[Part]) -> Part:
+    """Empties the list as it goes."""
+    priorities = np.concatenate([part[1] for part in parts])
+    rows = [parts.pop(0)[0] for _ in range(len(parts))]
+    return Rows.absorb(rows), priorities
 
 
 @dataclass(frozen=True)
@@ -18,58 +89,61 @@ class Reservoir:
 
     size: int
     count: int = 0  # the rows that it stands for
-    cutoff: int = _RANGE - 1  # no row above this is in the sample
-    parts: tuple[tuple[Rows, np.ndarray], ...] = ()  # rows with their priorities
-    held: int = 0  # the rows of `parts`
+    cutoff: int = NO_CUTOFF  # no row above this is in the sample
+    parts: tuple[Part, ...] = ()
+    lacking: bool = False  # it may hold fewer than k distinct rows, so it looks at every row
 
-    def add(self, rows: Rows, seed: int) -> "Reservoir":
+    @property
+    def held(self) -> int:
+        return sum(len(part[1]) for part in self.parts)
+
+    def add(self, rows: Rows, seed: int, k: int) -> "Reservoir":
         priorities = draws(np.arange(self.count, self.count + len(rows)), seed, _DRAWS)
-        return replace(self, count=self.count + len(rows)).with_part(rows, priorities)
+        grown = replace(self, count=self.count + len(rows))
+        if len(rows) > self.size:
+            return grown._with((rows, priorities), k, owned=False)
+        low = np.flatnonzero(priorities <= np.uint64(NO_CUTOFF if self.lacking else self.cutoff))
+        return grown._with((rows[low], priorities[low]), k) if len(low) else grown
 
-    def add_sample(self, rows: Rows, population: int) -> "Reservoir":
-        """The rows are a uniform sample of `population` new ones, in random order.
-
-        They get the priorities that the lowest of so many have on average.
-        """
-        step = _RANGE // (population + 1)
-        priorities = np.arange(1, len(rows) + 1, dtype=np.uint64) * np.uint64(step)
-        cutoff = self.cutoff if len(rows) == population else min(self.cutoff, len(rows) * step)
+    def add_sample(self, sample: Sample, k: int) -> "Reservoir":
+        """The sampled rows get the priorities that the lowest of so many have on average."""
+        rows, order, population = sample
+        step = NO_CUTOFF // (population + 1)
+        priorities = np.full(len(rows), NO_CUTOFF, np.uint64)
+        priorities[order] = np.arange(1, len(order) + 1, dtype=np.uint64) * np.uint64(step)
+        cutoff = self.cutoff if len(order) == population else min(self.cutoff, len(order) * step)
         grown = replace(self, count=self.count + population, cutoff=cutoff)
-        return grown.with_part(rows, priorities)
+        return grown._with((rows, priorities), k)
 
-    def with_part(self, rows: Rows, priorities: np.ndarray) -> "Reservoir":
-        low = self._lowest(priorities)
-        if not len(low):
-            return self
-        parts = (*self.parts, (rows[low], priorities[low]))
-        grown = replace(self, parts=parts, held=self.held + len(low))
-        return grown.trimmed() if grown.held > 2 * self.size else grown
+    def _with(self, part: Part, k: int, owned: bool = True) -> "Reservoir":
+        """A part that is not `owned` is longer than the sample, so thinning copies it."""
+        grown = replace(self, parts=(*self.parts, part))
+        if owned and grown.held <= 1.5 * self.size + k:
+            return grown
+        grown = grown.trimmed(k)
+        if not owned and grown.parts[0][0] is part[0]:
+            return replace(grown, parts=((Rows.join([part[0]]), part[1]),))
+        return grown
 
-    def trimmed(self) -> "Reservoir":
-        """With the sample as its only part, in random order."""
+    def trimmed(self, k: int) -> "Reservoir":
+        """With one part: the sample and its spares."""
         if not self.parts:
             return self
-        priorities = np.concatenate([part[1] for part in self.parts])
-        low = self._lowest(priorities)
-        part = Rows.gather([part[0] for part in self.parts])[low], priorities[low]
-        cutoff = int(priorities[low[-1]]) if len(low) == self.size else self.cutoff
-        return replace(self, cutoff=cutoff, parts=(part,), held=len(low))
+        parts = list(self.parts)
+        _, cutoff, lacking = thin_parts(parts, self.size, self.cutoff, k)
+        return replace(self, cutoff=cutoff, parts=(merged(parts),), lacking=lacking)
 
-    def emptied(self) -> "Reservoir":
-        """Without its rows, for a caller that keeps them elsewhere."""
-        return replace(self, parts=(), held=0)
-
-    def _lowest(self, priorities: np.ndarray) -> np.ndarray:
-        low = np.flatnonzero(priorities <= np.uint64(self.cutoff))
-        return low[lowest(priorities[low], self.size)]
+    def sample(self) -> Sample:
+        """Of a trimmed reservoir."""
+        (part,) = self.parts
+        return Sample.of(part, self.cutoff, self.count)
 
     def to_data(self) -> list[Any]:
-        trimmed = self.trimmed()
-        parts = [[rows.to_data(), priorities] for rows, priorities in trimmed.parts]
-        return [self.size, self.count, trimmed.cutoff, parts]
+        parts = [[rows.to_data(), priorities] for rows, priorities in self.parts]
+        return [self.size, self.count, self.cutoff, parts, self.lacking]
 
     @staticmethod
     def from_data(data: list[Any]) -> "Reservoir":
-        *numbers, saved = data
+        size, count, cutoff, saved, *lacking = data
         parts = tuple((Rows.from_data(rows), priorities) for rows, priorities in saved)
-        return replace(Reservoir(*numbers), parts=parts, held=sum(len(p[0]) for p in parts))
+        return Reservoir(size, count, cutoff, parts, *lacking)

@@ -1,6 +1,7 @@
 """The life of one selection: rows wait, f is fixed, and chunks go to the selector."""
 
 import copy
+import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -8,13 +9,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.hashing import occurrences
+from ..data.matrix import Sparse, cells_of
+from ..data.records import record_bytes
 from ..data.rows import Rows, lowest
 from ..objectives.function import Function, sample_size
-from .reservoir import Reservoir
+from ..objectives.kernels import gains_in_turn
+from ..objectives.similarity import place
+from .reservoir import Reservoir, Sample
 from .selector import Selector
 from .settings import Settings
+from .threads import spans
 
 TAGS = {"deterministic": b"DETM", "randomized": b"RAND", "extension": b"EXTN"}  # of its frames
+_PRICED_ROWS = 16_384
+_FIRST_ROWS = 1024
+_AMPLE_K = 512
+_RANDOM_SETS = 8
+_PAIR_WIDTHS = 48  # a similarity costs about as much as this many more dimensions
+_CHEAP_WORK = 2e10  # in multiplications; about a third of a second
 _sample_size = lru_cache(maxsize=16)(sample_size)  # asked several times for each key
 
 
@@ -29,12 +41,22 @@ class Kept(NamedTuple):
         once = occurrences(rows.tags) == 0 if by_id else np.ones(len(rows), bool)
         return Kept(rows.bare()[np.flatnonzero(once)], by_id)
 
-    def others(self, rows: Rows) -> Rows:
+    def _known(self, rows: Rows) -> np.ndarray:
         if self.by_id:
-            known = np.isin(rows.tags, self.rows.tags)
-        else:
-            known = np.isin(rows.digests(), self.rows.digests())
+            return np.isin(rows.tags, self.rows.tags)
+        return np.isin(rows.digests(), self.rows.digests())
+
+    def others(self, rows: Rows) -> Rows:
+        known = self._known(rows)
         return rows[np.flatnonzero(~known)] if known.any() else rows
+
+    def others_in(self, sample: Sample) -> Sample:
+        """Its population shrinks by the share of the sample that is kept rows."""
+        rows, order, population = sample
+        if not (known := self._known(rows)).any():
+            return sample
+        left = (np.cumsum(~known) - 1)[order[~known[order]]]
+        return Sample(rows[np.flatnonzero(~known)], left, population * len(left) // len(order))
 
 
 @dataclass
@@ -48,7 +70,10 @@ class Selection:
     fitted_at: int = 0  # how many had arrived when f was fixed
     repeats: int = 0  # rows that were skipped for having a stored row's id
     waiting: int = 0  # the rows of `pending`
-    reservoir: Reservoir | None = None  # from the time when f is fixed; see `drift`
+    reservoir: Reservoir | None = None  # from the time when f is fixed, if the picks are refined
+    random_gains: np.ndarray | None = None  # of the first 1, 2, … k rows of a uniform sample
+    sifted: bool = False  # some rows came through the parallel filter
+    held_conflicts: tuple[int, float] = (0, 0.0)  # as the selector's, where there is none
 
     @property
     def sample_size(self) -> int:
@@ -59,11 +84,34 @@ class Selection:
         """How many rows must wait before any are offered."""
         return max(self.settings.chunk_rows, 0 if self.selector else self.sample_size)
 
+    @property
+    def usable(self) -> int:
+        return self.arrived - self.repeats
+
+    @property
+    def conflicts(self) -> int:
+        """Rows that were skipped for having a stored row's id, though their features differ."""
+        return self.selector.conflicts if self.selector else self.held_conflicts[0]
+
+    @property
+    def conflict_gain(self) -> float:
+        return self.selector.conflict_gain if self.selector else self.held_conflicts[1]
+
+    @property
+    def outgrows_reference(self) -> bool:
+        return self.settings.refines and self.waiting > self.settings.exact_rows
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether f's reference rows are uniform over all rows, and independent of its scales."""
+        assert self.selector is not None
+        fit = self.selector.function.fits[next(iter(self.settings.covering))]
+        return self.fitted_at >= self.arrived and fit.get("independent", False)
+
     def add(self, rows: Rows) -> None:
-        """If this raises, as a user's function may, the stream is as it was."""
+        """If this raises, as a user's function may, the selection is as it was."""
         if self.waiting + len(rows) < self.needed:
-            if self.selector:
-                self.watch(rows)
+            self.watch(rows)
             self.hold(Rows.join([rows]))  # a copy: the caller may reuse its array
             return
         after = self.copy()
@@ -72,20 +120,22 @@ class Selection:
         after._offer(everything=False)
         self.__dict__ = after.__dict__
 
-    def watch(self, rows: Rows, population: int | None = None) -> None:
-        """Shows the reservoir the rows that are about to be held, or a sample of `population`.
+    def watch(self, rows: Rows) -> None:
+        """Shows the reservoir the rows that are about to be held."""
+        if self.reservoir:
+            rows = self.kept.others(rows) if self.kept else rows
+            self.reservoir = self.reservoir.add(rows, self.settings.seed, self.settings.k)
 
-        The first call is for the rows that fix f. They are fewer if large, and so is the sample.
-        """
-        seed = self.settings.seed
-        if self.selector is None and self.sample_size and self.settings.refits:
-            self.reservoir = Reservoir(2 * min(self.sample_size, self.waiting + len(rows)))
-            for earlier in self.pending:
-                self.reservoir = self.reservoir.add(earlier, seed)
-        if self.reservoir and population is None:
-            self.reservoir = self.reservoir.add(rows, seed)
-        elif self.reservoir and population:
-            self.reservoir = self.reservoir.add_sample(rows, population)
+    def _open_reservoir(self, example: Rows) -> Reservoir:
+        """With the rows that wait. A sample of large rows has fewer."""
+        settings, example = self.settings, example[:256]
+        size = example.nbytes // max(len(example), 1)
+        size += 0 if example.records is None else record_bytes(example.records)
+        sparse = any(isinstance(matrix, Sparse) for matrix in example.matrices)
+        reservoir = Reservoir(settings.sample_rows(sparse, size))
+        for rows in self.pending:
+            reservoir = reservoir.add(rows, settings.seed, settings.k)
+        return reservoir
 
     def hold(self, rows: Rows) -> None:
         """Lets the rows wait, however many they are."""
@@ -97,15 +147,80 @@ class Selection:
             self.pending = [rows]  # what it held had no rows, only their shape
         self.waiting += len(rows)
 
-    def add_sample(self, rows: Rows, population: int) -> None:
-        """Offers a uniform sample of `population` rows that are to come, and fixes f by it."""
-        self.watch(rows, population)
-        if self.selector is None:
-            function = self.fit(rows, population, closed=False)
-            self.selector = Selector(self.settings, function, Rows.join([rows[:0]]))
-            self.fitted_at = population
-        self.hold(rows)
+    def add_sample(self, sample: Sample) -> None:
+        """Offers a uniform sample of new rows, and fixes f by it. The rows are not copied."""
+        settings, total = self.settings, self.arrived + sample.population
+        self.arrived += len(sample.rows)
+        sample = self.kept.others_in(sample) if self.kept else sample
+        if settings.refines and self.selector is None:
+            self.reservoir = self._open_reservoir(sample.rows)
+        if self.reservoir:
+            self.reservoir = self.reservoir.add_sample(sample, settings.k).trimmed(settings.k)
+        order, head = np.append(sample.order, sample.spares()), None
+        if self.selector is None and self.reservoir:
+            head = self._begin_refined(total)
+        elif self.selector is None:
+            self._begin(sample, total)
+        assert self.selector is not None
+        self.selector.grow(total)
+        if head is not None:
+            self.pending = [_without(rows, head) for rows in self.pending]
+            self.waiting = sum(map(len, self.pending))
+        self._rest(total)
         self.flush()
+        for span in spans(len(order), settings.chunk_rows):
+            if self.is_idle():
+                break
+            chunk = sample.rows[order[span]].whole()
+            self._feed(self.selector, [chunk if head is None else _without(chunk, head)], total)
+
+    def _begin(self, sample: Sample, total: int) -> None:
+        first = sample.rows[sample.order[: max(self.sample_size, _PRICED_ROWS)]].whole()
+        function = self._fitted(first.bare()[: self.sample_size], total, closed=False)
+        self.selector = Selector(self.settings, function, Rows.join([first[:0]]))
+        self.selector.begin(first, total)
+        self.fitted_at, k = total, self.settings.k
+        if not self.pending and (size := min(k, len(sample.order))):
+            count = max(1, min(_RANDOM_SETS, 800 // size, len(sample.order) // size))
+            ground = function.bind(sample.rows.bare()[sample.order[-count * size :]], size)
+            gains = [ground.run(gains_in_turn, own) for own in np.split(ground.everything, count)]
+            self.random_gains = np.cumsum(np.mean(gains, axis=0))
+
+    def _begin_refined(self, total: int) -> Rows:
+        """Fixes f by the reservoir, and offers its reference rows first. Returns those rows.
+
+        They meet the guarantee soonest: k of them alone are worth k / their number.
+        """
+        assert self.reservoir is not None
+        sample, settings = self.reservoir.sample(), self.settings.of_selector
+        function, reference = self.fit_to(sample)
+        head = sample.rows[reference[: max(settings.k, _FIRST_ROWS)]].whole()
+        self.selector, self.fitted_at = Selector(settings, function, Rows.join([head[:0]])), total
+        if len(function.terms) > 1 or self._may_score(total):
+            self.selector.begin(sample.rows[sample.order[:_PRICED_ROWS]].whole(), total)
+        self._feed(self.selector, [head], total)
+        return head
+
+    def _may_score(self, rows: int) -> bool:
+        """Whether the tight bound is wanted, or costs little beside the refinement."""
+        assert self.selector is not None
+        fits = self.selector.function.fits
+        references = [fits[term]["reference"] for term in self.settings.covering]
+        work = sum(len(r) * _PAIR_WIDTHS + cells_of(r).size for r in references)
+        return self.settings.certify or rows * work <= _CHEAP_WORK
+
+    def _rest(self, total: int) -> None:
+        """Once some set has the guarantee, no row has to be offered for its sake."""
+        selector = self.selector
+        if selector is None or not self.reservoir or selector.function.maximum == math.inf:
+            return
+        if not selector.resting:
+            empty = selector.function.bind(selector.stored[:0], 1).empty_value if self.kept else 0.0
+            if not selector.is_met(
+                selector.pool.best_gain * (1 - selector.function.rounding), empty
+            ):
+                return
+        selector.rest(self._may_score(total))
 
     def flush(self, closed: bool = False) -> bool:
         """Offers the waiting rows, the last ever if `closed`. Returns if the selector changed."""
@@ -117,42 +232,80 @@ class Selection:
         return other
 
     def fit(self, rows: Rows, population: int, closed: bool) -> Function:
-        settings, wanted = self.settings, self.sample_size
         sample = rows.bare()
-        if wanted:
-            sample = sample[lowest(rows.priorities(settings.seed), wanted)]
-        kept = self.kept.rows if self.kept else None
+        if self.sample_size:
+            sample = sample[lowest(rows.priorities(self.settings.seed), self.sample_size)]
         self.fitted_at = self.arrived
-        given = settings.objective, self.kinds, settings.k, sample, population
+        return self._fitted(sample, population, closed)
+
+    def _fitted(self, sample: Rows, population: int, closed: bool) -> Function:
+        settings, kept = self.settings, self.kept.rows if self.kept else None
+        # A reference grows with k, and one for a large k has all rows of a small input.
+        k = max(settings.k, _AMPLE_K) if closed and settings.refines else settings.k
+        given = settings.objective, self.kinds, k, sample, population
         return Function.fit(*given, closed=closed, kept=kept, rules=settings.rules)
+
+    def fit_to(self, sample: Sample) -> tuple[Function, np.ndarray]:
+        """An f whose reference rows are drawn apart from the rows that give its scales.
+
+        The bound for all rows needs that. Two independent samples are cut from the one, by drawing
+        how many rows they have in common. Also returns the second's places.
+        """
+        rows, order, population = sample
+        size = min(self.sample_size, len(order))
+        function = self._fitted(rows.bare()[order[:size]], population, closed=False)
+        rng = np.random.default_rng([self.settings.seed, 3])
+        drawn = int(np.count_nonzero(rng.choice(population, size, replace=False) < size))
+        common = max(drawn, 2 * size - len(order))
+        places = [rng.choice(order[:size], common, replace=False), order[size : 2 * size - common]]
+        second = rng.permutation(np.concatenate(places))
+        for term, at in self.settings.covering.items():
+            fit = function.fits[term]
+            fit["reference"] = place(fit, rows.matrices[at][second[: len(fit["reference"])]])
+            fit["independent"] = common == drawn
+        return function, second
 
     def _offer(self, everything: bool, closed: bool = False) -> bool:
         parts, size, changed = self.pending, self.settings.chunk_rows, self.selector is None
-        if self.selector is None:
+        if self.selector is None and self.settings.refines:
+            self.reservoir = self._open_reservoir(Rows.gather([rows[:256] for rows in parts]))
+            self.reservoir = self.reservoir.trimmed(self.settings.k)
+        if self.selector is None and self.reservoir and self.reservoir.parts:
+            head = self._begin_refined(self.arrived)
+            parts = [] if self.is_idle() else [_without(rows, head) for rows in parts]
+        elif self.selector is None:
             parts = [Rows.gather(parts)]
             function = self.fit(parts[0], len(parts[0]), closed)
-            self.selector = Selector(self.settings, function, Rows.join([parts[0][:0]]))
+            self.selector = Selector(self.settings.of_selector, function, Rows.join([parts[0][:0]]))
+        assert self.selector is not None
         held: list[Rows] = []
         count = 0
         for rows in parts:
             start = 0
-            while start < len(rows):
+            while start < len(rows) and not self.is_idle():
                 held.append(rows[start : start + size - count])
                 start, count = start + len(held[-1]), count + len(held[-1])
                 if count == size:
-                    changed |= self._feed(self.selector, held)
+                    changed |= self._feed(self.selector, held, self.arrived)
                     held, count = [], 0
         if held and everything:
-            changed |= self._feed(self.selector, held)
+            changed |= self._feed(self.selector, held, self.arrived)
             held, count = [], 0
         self.pending, self.waiting = [Rows.join(held)] if held else [], count
         return changed
 
-    def _feed(self, selector: Selector, parts: list[Rows]) -> bool:
-        chunk = Rows.gather(parts)
+    def is_idle(self) -> bool:
+        """Whether rows matter only to the reservoir."""
+        return bool(self.selector and self.selector.resting and not self.selector.scoring)
+
+    def _feed(self, selector: Selector, parts: list[Rows], total: int) -> bool:
+        chunk, before = Rows.gather(parts), (selector.resting, selector.scoring)
+        selector.grow(total)
         fresh = selector.fresh(chunk)
         self.repeats += len(chunk) - len(fresh)
-        return selector.feed(fresh)
+        changed = selector.feed(fresh) if len(fresh) else False
+        self._rest(total)
+        return changed or len(fresh) < len(chunk) or before != (selector.resting, selector.scoring)
 
     def to_data(self, with_kept: bool = True) -> dict[str, Any]:
         selector, kept = self.selector, self.kept if with_kept else None
@@ -165,7 +318,9 @@ class Selection:
             "arrived": self.arrived,
             "fitted_at": self.fitted_at,
             "repeats": self.repeats,
-            "reservoir": self.reservoir and self.reservoir.to_data(),
+            "reservoir": self.reservoir and self.reservoir.trimmed(self.settings.k).to_data(),
+            "random_gains": self.random_gains,
+            "sifted": self.sifted,
         }
 
     @staticmethod
@@ -177,10 +332,19 @@ class Selection:
         selector = None
         if data["selector"]:
             function = Function(settings.objective, data["function"], kept.rows if kept else None)
-            selector = Selector.from_data(data["selector"], settings, function)
+            selector = Selector.from_data(data["selector"], settings.of_selector, function)
         pending = [Rows.from_data(data["pending"])] if data["pending"] else []
         counts = data["arrived"], data["fitted_at"], data["repeats"], sum(map(len, pending))
         reservoir = data["reservoir"] and Reservoir.from_data(data["reservoir"])
-        return Selection(
-            settings, tuple(data["kinds"]), kept, selector, pending, *counts, reservoir
-        )
+        later = data.get("random_gains"), data.get("sifted", False)
+        kinds = tuple(data["kinds"])
+        return Selection(settings, kinds, kept, selector, pending, *counts, reservoir, *later)
+
+
+def _without(rows: Rows, offered: Rows) -> Rows:
+    """A row that has an offered row's id and other features stays, so that it is counted."""
+    maybe = np.flatnonzero(np.isin(rows.tags, offered.tags))
+    same = np.isin(
+        rows.tags[maybe] ^ rows.bare()[maybe].digests(), offered.tags ^ offered.digests()
+    )
+    return rows[np.delete(np.arange(len(rows)), maybe[same])] if same.any() else rows

@@ -1,7 +1,6 @@
 """Everything that a user chooses about a selection, checked once."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,11 +10,16 @@ from ..data import wire
 from ..errors import FormatError, SubmodError
 from ..features.columns import RULES, Columns, Needs
 from ..objectives import registry
-from ..objectives.base import Objective
+from ..objectives.base import Fit, Objective
+from ..objectives.facility_location import FacilityLocation
+from ..objectives.similarity import Referenced
 from ..offline import Offline
 from ..thresholds.plan import ALGORITHMS, Plan, plan
 from ..validate import choice, number, whole
+from .nearest import place_of
 
+HELD_OUT = 12_288  # rows of a sample that take no part in choosing, unless it holds all rows
+_EXACT_ROWS = 4096
 _FIRST_FORMAT = {"distinct": False, "rules": 1}  # for the settings that version 1 did not have
 
 
@@ -47,6 +51,7 @@ class Settings:
                 f"not {self.objective!r}"
             )
         checked: dict[str, Any] = {
+            "objective": self.objective._under(self.rules),
             "k": whole("k", self.k, 1, limits.K),
             "epsilon": number("epsilon", self.epsilon, at_least=0.001),
             "algorithm": choice("algorithm", self.algorithm, ALGORITHMS),
@@ -66,8 +71,15 @@ class Settings:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self.check_kept(0, has_ids=True, flag="")
+        if self._selector_k > limits.THRESHOLD_K:
+            raise SubmodError(
+                f"k must be from 1 to {limits.THRESHOLD_K:,}, not {self.k}; only facility-location "
+                f"alone, with a sampled reference, takes up to {limits.K:,}"
+            )
+        if self.distinct and any(needs.ids for needs, _ in self.inputs):
+            raise SubmodError("distinct does not apply to an objective whose rows are named nodes")
         main = self.plans(non_negative=True)[0]
-        if main.solutions * main.repetitions * self.k > limits.SOLUTION_SLOTS:
+        if main.solutions * main.repetitions * self._selector_k > limits.SOLUTION_SLOTS:
             raise SubmodError(
                 f"epsilon {self.epsilon:g} needs {main.solutions * main.repetitions:,} solutions "
                 f"of {self.k:,} rows for each guess; raise epsilon or lower k"
@@ -93,10 +105,65 @@ class Settings:
         return all(term.objective._multilinear for term in self.objective._terms)
 
     @cached_property
+    def covering(self) -> dict[int, int]:
+        """The facility-location terms with a sampled reference, and their places in `Rows`."""
+        return {
+            index: place_of(self.objective, index)
+            for index, (_, part, _) in enumerate(self.objective._terms)
+            if isinstance(part, FacilityLocation) and part.reference is None
+        }
+
+    @cached_property
+    def refines(self) -> bool:
+        """Whether the picks are made good for all rows, and not only for f's reference rows."""
+        for_f_itself = isinstance(self.offline, Offline) or self.offline == "exact"
+        return self.polish and bool(self.covering) and not for_f_itself
+
+    @property
     def refits(self) -> bool:
-        """Whether a stream may end on a second f. Only a maximum bounds one that met few rows."""
-        terms = self.objective._terms
-        return self.polish and all(term.objective._maximum < math.inf for term in terms)
+        return self.refines
+
+    def knows_all_rows(self) -> bool:
+        """Whether every term with sampled reference rows is one that the refinement estimates."""
+        return self._sampling.keys() == self.covering.keys()
+
+    def has_all_rows(self, fits: list[Fit], rows: int) -> bool:
+        """Whether f is the function with every row as a reference row."""
+        return all(len(fits[index]["reference"]) >= rows for index in self._sampling)
+
+    @cached_property
+    def _sampling(self) -> dict[int, Referenced]:
+        parts = enumerate(term.objective for term in self.objective._terms)
+        return {at: p for at, p in parts if isinstance(p, Referenced) and p.reference is None}
+
+    @cached_property
+    def exact_rows(self) -> int:
+        """Up to so many rows are all reference rows, if the picks would otherwise be refined."""
+        sizes = (self._sampling[index].reference_size for index in self.covering)
+        return min((size or _EXACT_ROWS for size in sizes), default=_EXACT_ROWS)
+
+    def sample_rows(self, sparse: bool, row_bytes: int) -> int:
+        """The size of the sample from which picks are refined. docs/how-it-works.md says why."""
+        k = self.k
+        rows = max(min(300 * k, 30_000), min(100 * k, 100_000), 60 * k, 12_288)
+        rows = max(rows, min(2 * rows, 100_000)) if sparse else rows
+        return max(min(rows + HELD_OUT, self.sample_bytes // (row_bytes + 1)), 2 * k, 32)
+
+    @property
+    def sample_bytes(self) -> int:
+        return min(max(256 << 20, self.k << 19), 2 << 30)
+
+    @cached_property
+    def _selector_k(self) -> int:
+        if not self.refines or len(self.objective._terms) > 1 or self.rules == 1:
+            return self.k
+        return min(self.k, self._sampling[0]._reference_rows(self.k))
+
+    @cached_property
+    def of_selector(self) -> "Settings":
+        """Under f, more picks than reference rows add nothing, so the thresholds need no more."""
+        k = self._selector_k
+        return self if k == self.k else dataclasses.replace(self, k=k)
 
     @cached_property
     def inputs(self) -> list[tuple[Needs, Columns]]:
@@ -106,7 +173,12 @@ class Settings:
     @cached_property
     def chunk_rows(self) -> int:
         """Rows wait until there are this many, so the answer does not depend on how they came."""
-        return max(8 * self.k, min(term.objective._chunk_rows for term in self.objective._terms))
+        rows = (
+            min(8 * self.k, 16_384)
+            if self.refines and len(self.objective._terms) == 1
+            else 8 * self.k
+        )
+        return max(rows, min(term.objective._chunk_rows for term in self.objective._terms))
 
     def plans(self, non_negative: bool) -> list[Plan]:
         return self._plans[non_negative]
@@ -120,7 +192,11 @@ class Settings:
 
         Only first-fit's solutions give a good upper bound, so polishing adds them to the others.
         """
-        alpha = offline.promise(self.offline, self.monotone, self.k).alpha if non_negative else None
+        alpha = (
+            offline.promise(self.offline, self.monotone, self._selector_k).alpha
+            if non_negative
+            else None
+        )
         common = self.epsilon, alpha, self.monotone
         main = plan(self.algorithm, *common, self.solutions, self.spacing)
         if self.algorithm == "extension" and not self.multilinear:

@@ -16,6 +16,7 @@ from apache_beam.utils.timestamp import Duration, Timestamp
 from . import prism
 from .config import Config
 from .messages import Message
+from .outlet import Outlet
 from .step import ROWS_TOO_LATE, Step, dead_letters, in_window
 from .store import States, Store
 
@@ -35,11 +36,17 @@ class Accumulate(Step):
     """Runners may fire timers twice or out of order, so a firing emits only what is news."""
 
     def __init__(
-        self, config: Config, store: type[Store], lateness: Duration, sifted: bool, prolonged: bool
+        self,
+        config: Config,
+        store: type[Store],
+        lateness: Duration,
+        sifted: bool,
+        prolonged: bool,
+        outlet: Outlet,
     ) -> None:
         """`sifted` input comes from the two passes; `prolonged` input from `prism.prolong`."""
         super().__init__(config)
-        self._store, self._lateness = store, lateness
+        self._store, self._lateness, self._outlet = store, lateness, outlet
         self._sifted, self._prolonged = sifted, prolonged
 
     def _true(self, window: Any) -> Any:
@@ -100,8 +107,7 @@ class Accumulate(Step):
             self.config, key, States(head, waiting, function, sketch, records, sample)
         )
         if store.head.sent < store.head.parcels and not store.head.ended:
-            for output in store.emit(final=False)[0]:
-                yield in_window(output, self._true(window), timestamp)
+            yield from self._send(store.emit(final=False)[0], self._true(window), timestamp)
             store.head.sent, store.head.due = store.head.parcels, None
             store.save_head()
 
@@ -139,6 +145,10 @@ class Accumulate(Step):
         )
         return self._end(store, self._true(window), close=True)
 
+    def _send(self, outputs: list[Any], window: Any, timestamp: Any = None) -> Iterator[Any]:
+        for candidates in outputs:
+            yield from (in_window(x, window, timestamp) for x in self._outlet(candidates, window))
+
     def _end(self, store: Store, window: Any, close: bool) -> Iterator[Any]:
         if not store.head.parcels:
             return
@@ -150,7 +160,7 @@ class Accumulate(Step):
         outputs, rejects = store.emit(final=True) if news or close else ([], [])
         if news:
             # At the window's end, not the timer's time, or a later GroupByKey would drop it.
-            yield from (in_window(output, window) for output in outputs)
+            yield from self._send(outputs, window)
         store.head.sent, store.head.ended = store.head.parcels, True
         if close:
             yield from dead_letters(rejects, window)

@@ -1,16 +1,23 @@
 """What all steps of one transform agree on."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
+import numpy as np
+
+from .. import limits
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features.columns import Columns, Needs
 from ..objectives.function import sample_size
 from ..selection.selection import Kept, Selection
 from ..selection.settings import Settings
+from ..validate import count_of
 
 SAMPLE_ROWS = 16_384
+_KEY_BYTES = 128 << 20  # the most that one key's sample may take, unless picks are refined on it
+_FEW_ROWS = 32  # a sample may have this many, however large they are
+_ROWS_A_PICK = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +36,9 @@ class Config:
     share: float | None = None  # of each key's usable rows; it then decides k
     weights: bool = False  # summaries have weights, and results what it takes to assign rows
     in_pieces: bool = False  # a large result may leave in several pieces
+    spool: str | None = None  # a folder that all steps reach, in which large elements wait
+    in_order: bool = False  # one instance of each step sees all rows, in their order
+    capped: bool = False  # the runner limits the size of an element
 
     def __post_init__(self) -> None:
         for needs, columns in self.settings.inputs:
@@ -48,6 +58,11 @@ class Config:
         used = any(needs.score for needs, _ in self.settings.inputs)
         if not used and any(columns.score is not None for _, columns in self.settings.inputs):
             raise SubmodError("a score column was given, but the objective does not use one")
+
+    @property
+    def has_tags(self) -> bool:
+        """Whether rows with equal tags are one record. Otherwise a tag only tells rows apart."""
+        return self.id is not None or self.settings.distinct
 
     @property
     def keyed(self) -> bool:
@@ -74,9 +89,38 @@ class Config:
         """A key with more rows than this has the others filtered in parallel."""
         return max(SAMPLE_ROWS, 64 * self.settings.k, self.fit_rows)
 
+    def sample_size(self, row_bytes: int, count: int, priorities: np.ndarray) -> tuple[int, int]:
+        """The rows in the sample of a key that has `count`, and how many must be distinct."""
+        settings, sparse = self.settings, bool({"text", "tokens"} & set(self.kinds))
+        if not settings.refines:
+            return min(self.sample_rows, max(_KEY_BYTES // (row_bytes + 1), _FEW_ROWS)), 0
+        if self.share is None:
+            return settings.sample_rows(sparse, row_bytes), settings.k
+        # The rows are not all counted yet, so each has a fixed chance.
+        k = min(count_of(self.share, count), limits.K)
+        drawn = np.count_nonzero(priorities <= _ROWS_A_PICK * self.share * 2.0**64)
+        most = _with_k(self, limits.K).settings.sample_rows(sparse, row_bytes)
+        least = _with_k(self, _ROWS_A_PICK).settings.sample_rows(sparse, row_bytes)
+        return min(max(int(drawn), least), most), k
+
+    @property
+    def sample_bytes(self) -> int:
+        if not self.settings.refines:
+            return _KEY_BYTES
+        return (_with_k(self, limits.K) if self.share else self).settings.sample_bytes
+
+    def sized(self, rows: int) -> "Config":
+        """For a key with so many usable rows."""
+        return self if self.share is None else _with_k(self, count_of(self.share, rows))
+
     def kept_for(self, key: bytes) -> Kept | None:
         parts = [self.kept[name] for name in (None, key) if name in self.kept]
-        return Kept.of(Rows.join(parts), by_id=self.id is not None) if parts else None
+        return Kept.of(Rows.join(parts), by_id=self.has_tags) if parts else None
 
     def new_selection(self, key: bytes) -> Selection:
         return Selection(self.settings, self.kinds, self.kept_for(key))
+
+
+@lru_cache(maxsize=256)
+def _with_k(config: Config, k: int) -> Config:
+    return replace(config, settings=replace(config.settings, k=k))

@@ -13,7 +13,7 @@ from ..errors import SubmodError
 from ..features.columns import Columns
 from ..objectives.base import Objective
 from ..selection.settings import rules_of
-from . import balance, engines, saved
+from . import balance, engines, plans, saved
 from .assign import assign, without_records
 from .base import Arguments, Base, config_of, seconds_of
 from .config import Config
@@ -21,7 +21,6 @@ from .messages import Batch, Rejected
 from .one_pass import one_pass
 from .prepare import Collect, CollectUntimed, prepare_kept
 from .step import Outputs, split, with_rejects
-from .two_pass.graph import two_passes
 
 
 class OverElements(Base):
@@ -47,11 +46,10 @@ class OverElements(Base):
         engines.make_safe(elements.pipeline, elements.is_bounded)
         # Early firings would hand the steps between two passes only a part of a window.
         twice = elements.is_bounded and _fires_once(elements.windowing.triggerfn)
-        config = self._under_saved_rules()
-        if not twice and config.shards > 1:
-            objective = config.settings.objective._for_shards()
-            config = replace(config, settings=replace(config.settings, objective=objective))
+        config = plans.for_runner(self._under_saved_rules(), elements.pipeline)
         self._check(config, elements, twice)
+        if not twice or config.passes == 1:
+            config = plans.for_one_pass(config, bool(self._save or self._resume))
         # An error would be retried for ever in a stream, so there a bad value is rejected.
         config = config if elements.is_bounded else replace(config, strict=False)
         untimed = twice and isinstance(elements.windowing.windowfn, GlobalWindows)
@@ -91,11 +89,6 @@ class OverElements(Base):
                 "save_state, resume and threshold need bounded input with the default trigger; "
                 "in a stream, use the runner's savepoints and watch the metric rows_rejected"
             )
-        if config.shards > 1 and config.fit_rows:
-            raise SubmodError(
-                "the shards of a stream must agree on the objective, and this one would take its "
-                "scales or reference from each shard's first rows; give it reference="
-            )
 
     def _bounded(self, config: Config, elements: Any, batches: Any) -> tuple[Outputs, Any]:
         """Also gives the check of the balance. The results have waited for all checks."""
@@ -113,7 +106,7 @@ class OverElements(Base):
             repeated = AsSingleton(
                 source | "IsRepeat" >> beam.Map(_is_repeat, list(folders.sources))
             )
-        outputs = two_passes(config, batches, batches, folders, repeated)
+        outputs = plans.bounded(config, batches, batches, folders, repeated)
         results = outputs.results
         if config.weights and config.passes == 2:
             again = batches | "Features" >> beam.Map(without_records)

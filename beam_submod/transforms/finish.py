@@ -6,32 +6,39 @@ from dataclasses import replace
 from typing import Any
 
 import apache_beam as beam
-import numpy as np
 from apache_beam.transforms.window import IntervalWindow
 
-from ..data import wire
+from ..data import records, wire
+from ..errors import SubmodError
 from ..features import access
 from ..selection import answer
+from ..selection.nearest import Nearest, counts_of, similar_term
+from ..selection.threads import spans
 from . import keys
-from .key_state import KeyState
+from .key_state import PREVIEW_ROWS, KeyState
 from .messages import Candidates, Preview, Result
+from .outlet import size_of
+from .parcels import PIECE_BYTES
 from .step import ROWS_STORED, Step, in_window
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
-_RANDOM_SETS = 8
+_PREVIEW_PICKS = 5000
+_SUMMARY_BYTES = 64 << 20  # Dataflow allows 80 MB for a value
 _RUN_ROWS = 2048
 
 
 @beam.typehints.with_output_types(Result)
 class Finish(Step):
-    def process(self, candidates: Candidates, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
-        yield self._finish(candidates, window)
+    def process(self, candidates: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+        """Large candidates were finished by an `Outlet`."""
+        if isinstance(candidates, Candidates):
+            yield from self._finish(candidates, window)
+        elif isinstance(candidates, Result):
+            yield candidates
 
-    def _finish(self, candidates: Candidates, window: Any) -> Result:
-        key_state = KeyState.from_data(candidates.data, self.config, candidates.key)
-        result = result_of(key_state, answer.finish(key_state.selection), window, candidates.final)
-        ROWS_STORED.update(result.summary.stored)
-        return result
+    def _finish(self, candidates: Candidates, window: Any) -> Iterator[Result]:
+        state = KeyState.from_data(candidates.data, self.config, candidates.key)
+        return results_of(state, answer.finish(state.selection), window, candidates.final)
 
 
 class FinishSmall(Finish):
@@ -55,32 +62,86 @@ class FinishSmall(Finish):
 
     def _run(self) -> list[Any]:
         waiting, self._waiting, self._rows = self._waiting, [], 0
-        return [in_window(self._finish(*pair), pair[1]) for pair in waiting]
+        return [in_window(result, pair[1]) for pair in waiting for result in self._finish(*pair)]
 
 
-def result_of(key_state: KeyState, outcome: answer.Outcome, window: Any, is_final: bool) -> Result:
-    picked: Any = [] if outcome.picks is None or not len(outcome.picks) else outcome.picks.records
+def results_of(
+    state: KeyState, outcome: answer.Outcome, window: Any, is_final: bool
+) -> Iterator[Result]:
+    """One, or its pieces."""
+    config, picks = state.config, outcome.picks
+    ROWS_STORED.update(outcome.summary.stored)
+    picked: Any = picks.records if picks else []
     picked = picked.values() if isinstance(picked, wire.Packed) else picked
-    rejected, ids = sum(key_state.rejected.values()), None
-    if key_state.config.id is not None:
-        ids = access.as_values(access.column(picked, key_state.config.id))
-    notes = [*outcome.summary.notes, *key_state.notes]
+    rejected, ids = sum(state.rejected.values()), None
+    if config.id is not None:
+        ids = access.as_values(access.column(picked, config.id))
+    notes = [*outcome.summary.notes, *state.notes]
     if rejected:
-        reason = max(key_state.rejected, key=key_state.rejected.__getitem__)
+        reason = max(state.rejected, key=state.rejected.__getitem__)
         notes.append(f"rejected rows: {rejected:,}; the most common reason: {reason}")
+    fit, points, weights = _weights(state, outcome) if config.weights else (None, None, None)
     timed = isinstance(window, IntervalWindow)
     summary = replace(
         outcome.summary,
         ids=ids,
-        seen=key_state.used + rejected,
+        seen=state.used + rejected,
         rejected=rejected,
         notes=notes,
-        key=keys.decode(key_state.key),
+        key=keys.decode(state.key),
         window_start=_moment(window.start) if timed else None,
         window_end=_moment(window.end) if timed else None,
         final=is_final,
+        weights=weights,
     )
-    return Result(summary, picked, key_state.rejected, _preview(key_state, outcome), 0, len(picked))
+    rest = 0, len(picked), state.earlier, fit, points, state.widths
+    result = Result(summary, picked, state.rejected, _preview(state, outcome), *rest)
+    if not picks or not (config.in_pieces or config.capped):
+        return iter([result])
+    size = size_of(picks.records) + 32 * len(picks) + (0 if points is None else points.nbytes)
+    if config.in_pieces:
+        return _pieces(result, len(picks) * PIECE_BYTES // size + 1)
+    if size > _SUMMARY_BYTES:
+        raise SubmodError(
+            f"a summary with its {len(picks):,} records takes about {size >> 20} MB, which is "
+            "too much for one element on this runner; use .as_rows() for a row for each pick"
+        )
+    return iter([result])
+
+
+def _pieces(result: Result, size: int) -> Iterator[Result]:
+    if size >= result.picked:
+        yield result
+        return
+    summary = result.summary
+    for span in spans(result.picked, size):
+        lists = {name: getattr(summary, name) for name in ("ids", "gains", "weights")}
+        yield replace(
+            result,
+            summary=replace(summary, **{name: own and own[span] for name, own in lists.items()}),
+            records=records.take(result.records, span),
+            preview=None if span.start else result.preview,
+            first=span.start,
+            points=None if result.points is None else result.points[span],
+        )
+
+
+def _weights(state: KeyState, outcome: answer.Outcome) -> tuple[Any, Any, list[int] | None]:
+    """The similarity and the picks' features. And estimates, if no pass over all rows follows."""
+    if not outcome.picks or outcome.function is None:
+        return None, None, []
+    term, place = similar_term(state.config.settings.objective)
+    fit = {name: part for name, part in outcome.function.fits[term].items() if name != "reference"}
+    points, sample = outcome.picks.matrices[place], outcome.sample
+    if state.config.passes == 2 and not state.earlier:
+        return fit, points, None
+    if sample is None:
+        raise SubmodError(
+            "in one pass or with resumed state, weights need a sample of all rows, which only "
+            "facility-location keeps, and not with reference= or polish=False"
+        )
+    nearest = Nearest(fit, points)
+    return fit, points, counts_of(nearest, sample.rows.matrices[place], sample.order, state.used)
 
 
 def _moment(timestamp: Any) -> dt.datetime | None:
@@ -91,14 +152,13 @@ def _moment(timestamp: Any) -> dt.datetime | None:
         return None
 
 
-def _preview(key_state: KeyState, outcome: answer.Outcome) -> Preview | None:
-    if not key_state.config.preview or outcome.picks is None or outcome.ground is None:
+def _preview(state: KeyState, outcome: answer.Outcome) -> Preview | None:
+    if not state.config.preview or outcome.picks is None:
         return None
-    picks, sample = outcome.picks, key_state.preview
-    if sample is None:  # a resumed key: a sample of today's rows would not stand for all
-        return Preview(outcome.ground.rows.matrices[0], picks.matrices[0], None)
-    ground = outcome.ground.function.bind(sample, len(picks))
-    rng = np.random.default_rng(key_state.config.settings.seed)
-    sets = (rng.permutation(len(ground))[: len(picks)] for _ in range(_RANDOM_SETS))
-    value = ground.empty_value + float(np.mean([ground.gained(members) for members in sets]))
-    return Preview(sample.matrices[0], picks.matrices[0], value)
+    sample, picks = state.preview, outcome.picks.bare()
+    if outcome.sample is not None and sample is None:
+        sample = outcome.sample.rows.bare()[outcome.sample.order[:PREVIEW_ROWS]]
+    elif sample is None:  # today's rows would not stand for those of a resumed key
+        sample = outcome.ground.rows[:PREVIEW_ROWS] if outcome.ground else picks
+    shown = min(_PREVIEW_PICKS, len(picks) * 4 * PIECE_BYTES // max(picks.nbytes, 1) + 1)
+    return Preview(sample.matrices[0], picks.matrices[0][:shown])

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..data import records
 from ..data.rows import Rows
+from ..selection.reservoir import Sample
 from ..selection.selection import Selection
 from . import keys
 from .config import Config
@@ -14,11 +15,11 @@ from .step import ROWS_SERIAL
 
 Widths = tuple[int, ...]
 SMALL_ROWS = 256  # a key with no more rows costs more to put into state than to finish
-_PREVIEW_ROWS = 400
+PREVIEW_ROWS = 400
 
 
 def as_rejects(config: Config, key: bytes, rows: Rows, reason: str) -> list[Rejected]:
-    elements = records.as_list(rows.records)
+    elements = records.as_list(rows.whole().records)
     if config.pairs:
         elements = [(keys.decode(key), record) for record in elements]
     return [Rejected(element, reason) for element in elements]
@@ -34,13 +35,24 @@ class KeyState:
     widths: Widths | None = None
     preview: Rows | None = None
     notes: list[str] = field(default_factory=list)
+    earlier: int = 0  # the rows, used or rejected, that came with saved state
 
     @staticmethod
     def new(config: Config, key: bytes) -> "KeyState":
         selection = config.new_selection(key)
-        return KeyState(
-            config, key, selection, widths=selection.kept.rows.widths if selection.kept else None
-        )
+        widths = selection.kept.rows.widths if selection.kept else None
+        return KeyState(config, key, selection, widths=widths)
+
+    @staticmethod
+    def resumed(data: dict[str, Any], config: Config, key: bytes, repeated: bool) -> "KeyState":
+        """`repeated` says that the saved state already holds this very input."""
+        state = KeyState.from_data(data, config, key)
+        state.earlier = state.used + sum(state.rejected.values())
+        if repeated:
+            state.notes.append(
+                "the saved state already holds this input, so it was not added again"
+            )
+        return state
 
     def settle_widths(self, counts: Counter[Widths]) -> None:
         """The most common shape is the right one; rows of any other are counted as rejected."""
@@ -61,17 +73,22 @@ class KeyState:
         return f"the vector has length {found} instead of {right}"
 
     def tagged(self, rows: Rows) -> Rows:
-        return rows if self.config.id is not None else rows.numbered(self.selection.arrived)
+        return rows if self.config.has_tags else rows.numbered(self.selection.arrived)
 
-    def begin(self, sample: Rows, population: int, whole: bool = True) -> None:
-        """Offers the first pass's rows, in random order. Unless `whole`, a second pass follows."""
-        ROWS_SERIAL.inc(len(sample))
-        if self.config.preview and not self.selection.arrived:
-            self.preview = sample.bare()[: max(_PREVIEW_ROWS, self.config.settings.k)]
-        if whole:
-            self.selection.add(self.tagged(sample))
+    def begin(self, sample: Sample) -> None:
+        """Offers the first pass's rows. If they are not all, a second pass may follow."""
+        rows, order, population = sample
+        ROWS_SERIAL.inc(len(rows))
+        if self.config.share is not None:
+            self.config = self.config.sized(self.used)
+            self.selection = self.config.new_selection(self.key)
+        selection = self.selection
+        if self.config.preview and not selection.arrived:
+            self.preview = rows.bare()[order[:PREVIEW_ROWS]]
+        if len(order) < population or population >= selection.needed:
+            selection.add_sample(Sample(self.tagged(rows), order, population))
         else:
-            self.selection.add_sample(self.tagged(sample), population)
+            selection.add(self.tagged(rows[order].whole()))
 
     def to_data(self) -> dict[str, Any]:
         return {
@@ -81,10 +98,12 @@ class KeyState:
             "widths": self.widths and list(self.widths),
             "preview": self.preview and self.preview.to_data(),
             "notes": self.notes,
+            "earlier": self.earlier,
         }
 
     @staticmethod
     def from_data(data: dict[str, Any], config: Config, key: bytes) -> "KeyState":
+        config = config.sized(data["used"])
         return KeyState(
             config,
             key,
@@ -94,4 +113,5 @@ class KeyState:
             data["widths"] and tuple(data["widths"]),
             Rows.from_data(data["preview"]) if data["preview"] else None,
             list(data["notes"]),
+            data.get("earlier", 0),
         )

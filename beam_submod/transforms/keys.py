@@ -10,6 +10,7 @@ import msgpack
 import numpy as np
 import pyarrow as pa
 
+from .. import limits
 from ..data import wire
 from ..errors import SubmodError
 from ..features import access
@@ -28,7 +29,23 @@ wire.register(
 )
 
 
+class TooDeep(SubmodError):
+    """A key is past the limit on nesting."""
+
+
+def is_too_deep(key: Any) -> bool:
+    level = [key]
+    for _ in range(limits.KEY_DEPTH + 1):
+        nested = (part for part in level if isinstance(part, tuple | list | dict | beam.Row))
+        level = [x for part in nested for x in (part.values() if isinstance(part, dict) else part)]
+        if not level:
+            return False
+    return True
+
+
 def encode(key: Any) -> bytes:
+    if is_too_deep(key):
+        raise TooDeep(f"the key is nested more than {limits.KEY_DEPTH} deep")
     try:
         return wire.pack(_canonical(key))
     except SubmodError:

@@ -11,6 +11,7 @@ from ..data import wire
 from ..data.records import Records
 from ..data.rows import Rows
 from ..summary import Summary
+from . import spool
 
 Reasons = dict[str, int]  # rejected rows by reason
 Message = tuple[bytes, bytes]  # an encoded key, and a parcel
@@ -42,6 +43,23 @@ class Batch:
     rejected: dict[bytes, Reasons]
     row_bytes: int  # roughly, of a row with its record
     shard: int = 0
+    priorities: np.ndarray | None = None  # random numbers, by which rows are sampled
+    spool: str | None = None
+
+    @staticmethod
+    def joined(batches: list["Batch"]) -> Iterator["Batch"]:
+        """The rows and keys of the batches, as one batch for each shape of row."""
+        shapes: dict[Any, list[Batch]] = {}
+        for batch in batches:
+            shapes.setdefault(batch.rows.widths, []).append(batch)
+        for alike in shapes.values():
+            index: dict[bytes, int] = {}
+            places = ([index.setdefault(key, len(index)) for key in b.keys] for b in alike)
+            codes = np.concatenate(
+                [np.array(p)[b.codes] for p, b in zip(places, alike, strict=True)]
+            )
+            rows = Rows.gather([batch.rows for batch in alike])
+            yield Batch(rows, list(index), codes, {}, max(batch.row_bytes for batch in alike))
 
     def by_key(self, wanted: Any = None) -> Iterator[tuple[bytes, Rows]]:
         if len(self.keys) == 1:
@@ -58,10 +76,11 @@ class Batch:
 class BatchCoder(beam.coders.Coder):
     def encode(self, batch: Batch) -> bytes:
         fields = [batch.keys, batch.codes, batch.rejected, batch.row_bytes, batch.shard]
-        return wire.pack([batch.rows.to_data(), *fields], objects=True)
+        fields += [batch.priorities, batch.spool]
+        return spool.put(batch.spool, wire.pack([batch.rows.to_data(), *fields], objects=True))
 
     def decode(self, encoded: bytes) -> Batch:
-        rows, *fields = wire.unpack(encoded, objects=True)
+        rows, *fields = wire.unpack(spool.get(encoded), objects=True)
         return Batch(Rows.from_data(rows), *fields)
 
     def estimate_size(self, batch: Batch) -> int:
@@ -90,8 +109,8 @@ def _candidates(encoded: bytes) -> Candidates:
 
 class Preview(NamedTuple):
     sample: Any  # the first term's features of a uniform sample of the rows
-    picks: Any
-    random_value: float | None
+    picks: Any  # of the first picks
+    random_value: float | None = None
 
 
 @dataclass(slots=True)
@@ -107,10 +126,11 @@ class Result:
     earlier: int = 0  # of `summary.seen`, the rows that came with saved state
     fit: Any = None  # with `Config.weights`: the similarity, as `selection.nearest` takes it
     points: Any = None  # and the picks' features
+    widths: Any = None  # the shape of the key's usable rows
 
     def __reduce__(self) -> tuple[Any, ...]:
         data = [vars(self.summary), self.records, self.reasons, self.preview and list(self.preview)]
-        data += [self.first, self.picked, self.earlier, self.fit, self.points]
+        data += [self.first, self.picked, self.earlier, self.fit, self.points, self.widths]
         return _result, (wire.pack(data, objects=True),)
 
 

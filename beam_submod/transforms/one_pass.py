@@ -1,33 +1,82 @@
 """The plan in which every row goes to the stateful step. Running jobs are updated by its labels."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.pvalue import AsIter
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Duration
 
-from . import prism, shards
+from . import prism, saved, shards, shared_steps
 from .accumulate import Accumulate
 from .config import Config
 from .finish import Finish
-from .messages import Message
+from .key_state import KeyState
+from .messages import Batch, Message
+from .outlet import Outlet
+from .parcels import Beginning, decode
 from .step import Outputs, split, with_rejects
 from .store import KeyStore, Store
 
 
-def one_pass(config: Config, batches: Any) -> Outputs:
-    route = with_rejects(beam.FlatMap(shards.route, config))
-    routed, too_large = split(batches | "Route" >> route, Message)
-    store = KeyStore if config.shards == 1 else shards.ShardStore
-    candidates, misfits = _accumulate("Accumulate", config, store, routed, batches.windowing)
+def one_pass(
+    config: Config, batches: Any, folders: saved.Folders | None = None, repeated: Any = False
+) -> Outputs:
+    """Only bounded input has `folders`, since Flink cannot checkpoint a side input."""
+    config, windowing = replace(config, passes=1), batches.windowing
+    route, others = beam.FlatMap(shards.route, config), []
+    if folders and folders.parts:
+        states = shared_steps.read_state(batches.pipeline, windowing.windowfn, folders)
+        states |= "ResumeState" >> beam.Map(_resumed, config, repeated).with_output_types(Message)
+        others.append(shared_steps.in_pieces(config, states))
+        coder = windowing.windowfn.get_window_coder()
+        bare = states | "SavedKeys" >> beam.Map(_bare).with_output_types(Message)
+        names = AsIter(shared_steps.by_name(bare, coder)[0])
+        route = beam.ParDo(_RouteResumed(config, coder), names, repeated)
+    elif batches.is_bounded and config.shards == 1 and windowing.is_default():
+        others += shared_steps.even_if_empty(config, batches.pipeline, windowing.windowfn)
+    routed, too_large = split(batches | "Route" >> with_rejects(route), Message)
+    if others:
+        routed = (*others, routed) | "AllArrivals" >> beam.Flatten()
     if config.shards == 1:
-        return Outputs(candidates | "Finish" >> beam.ParDo(Finish(config)), [too_large, misfits])
+        outlet = Outlet(Finish(config), shared_steps.writer_of(folders))
+        candidates, misfits = _accumulate("Accumulate", KeyStore, outlet, routed, windowing)
+        results = candidates | "Finish" >> beam.ParDo(Finish(config))
+        parts = shared_steps.write_state([candidates], outlet.write)
+        return Outputs(results, [too_large, misfits], parts)
+    outlet = Outlet(shards.FinishShard(config))
+    candidates, misfits = _accumulate("Accumulate", shards.ShardStore, outlet, routed, windowing)
     reports = candidates | "FinishShard" >> beam.ParDo(shards.FinishShard(config))
-    united, more_misfits = _accumulate(
-        "Unite", config, shards.UnionStore, reports, batches.windowing
-    )
+    outlet = Outlet(shards.FinishUnion(config))
+    united, more_misfits = _accumulate("Unite", shards.UnionStore, outlet, reports, windowing)
     results = united | "Finish" >> beam.ParDo(shards.FinishUnion(config))
     return Outputs(results, [too_large, misfits, more_misfits])
+
+
+def _resumed(message: Message, config: Config, repeated: bool) -> Message:
+    key, encoded = message
+    state = KeyState.resumed(decode(encoded).state, config, key, repeated)
+    return key, Beginning(state.to_data()).encode()
+
+
+def _bare(message: Message) -> Message:
+    return message[0], b""
+
+
+class _RouteResumed(beam.DoFn):
+    def __init__(self, config: Config, window_coder: Any) -> None:
+        self._config, self._window_coder = config, window_coder
+        self._saved: dict[bytes, dict[bytes, bytes]] | None = None
+
+    def process(
+        self, batch: Batch, names: Any, repeated: bool, window: Any = beam.DoFn.WindowParam
+    ) -> Iterable[Any]:
+        if self._saved is None:
+            self._saved = shared_steps.names_by_window(names)
+        own = self._saved.get(self._window_coder.encode(window), ())
+        return () if repeated else shards.route(batch, self._config, window, own)
 
 
 class _Unfused(beam.PTransform):
@@ -43,7 +92,7 @@ def _nothing(_: Message) -> list[Message]:
 
 
 def _accumulate(
-    label: str, config: Config, store: type[Store], messages: Any, windowing: Any
+    label: str, store: type[Store], outlet: Outlet, messages: Any, windowing: Any
 ) -> tuple[Any, Any]:
     endless = isinstance(windowing.windowfn, GlobalWindows)
     lateness = Duration(0) if endless else Duration.of(windowing.allowed_lateness)
@@ -51,5 +100,5 @@ def _accumulate(
     if prolonged:
         messages |= f"ProlongFor{label}" >> beam.FlatMap(prism.prolong).with_output_types(Message)
     messages |= f"Before{label}" >> _Unfused()
-    step = Accumulate(config, store, lateness, sifted=False, prolonged=prolonged)
+    step = Accumulate(outlet.finish.config, store, lateness, False, prolonged, outlet)
     return split(messages | label >> with_rejects(beam.ParDo(step)), Any)

@@ -1,6 +1,6 @@
 """What one key and window is sent, as bytes in pieces that every runner can shuffle and keep.
 
-Running jobs hold these in their state, so all three kinds keep one layout: a list of rows, count,
+Running jobs hold these in their state, so all kinds keep one layout: a list of rows, count,
 rejected, priorities, cutoff, spent and state, with nil or zero where a kind has no such field.
 """
 
@@ -14,9 +14,12 @@ from .. import limits
 from ..data import wire
 from ..data.rows import Rows
 from ..errors import SubmodError
+from ..selection.reservoir import NO_CUTOFF
+from . import spool
 from .messages import Reasons
 
-NO_CUTOFF = 2**64 - 1
+PIECE_BYTES = 2 << 20  # Flink sorts a record in a buffer of fixed size
+_AWAITING = "awaiting"
 _PRIORITY_BYTES = 64  # so that a record which was let in is not too large once it is sampled
 
 
@@ -32,9 +35,12 @@ class Arrival:
     count: int = 0  # the usable rows that it stands for, those that were filtered out included
     rejected: Reasons = field(default_factory=dict)
     spent: Any = None  # what the bounds must know of the rows that were filtered out
+    awaiting: bool = False  # it must wait for the `Beginning` of its key
 
-    def encode(self) -> Iterator[bytes]:
-        return _pieces(self.rows, self.count, self.rejected, None, NO_CUTOFF, self.spent)
+    def encode(self, folder: str | None = None) -> Iterator[bytes]:
+        """`folder` is the spool, if there is one."""
+        rest = [NO_CUTOFF, self.spent, _AWAITING if self.awaiting else None]
+        return _pieces(self.rows, self.count, self.rejected, None, rest, folder)
 
 
 @dataclass(slots=True)
@@ -47,8 +53,9 @@ class Sampled:
     cutoff: int = NO_CUTOFF
     rejected: Reasons = field(default_factory=dict)
 
-    def encode(self) -> Iterator[bytes]:
-        return _pieces(self.rows, self.count, self.rejected, self.priorities, self.cutoff, None)
+    def encode(self, folder: str | None = None) -> Iterator[bytes]:
+        rest = [self.cutoff, None, None]
+        return _pieces(self.rows, self.count, self.rejected, self.priorities, rest, folder)
 
 
 @dataclass(slots=True)
@@ -63,33 +70,73 @@ class Beginning:
         return wire.pack(fields, objects=True)
 
 
+@dataclass(slots=True)
+class Piece:
+    """Of a `Beginning` that is too large to travel whole."""
+
+    index: int
+    count: int
+    data: bytes
+
+
+def cut(beginning: bytes, folder: str | None) -> Iterator[bytes]:
+    """An encoded `Beginning`, whole or in pieces."""
+    if folder is not None or len(beginning) <= PIECE_BYTES:
+        yield spool.put(folder, beginning)
+        return
+    starts = range(0, len(beginning), PIECE_BYTES)
+    for index, start in enumerate(starts):
+        piece = [index, len(starts), beginning[start : start + PIECE_BYTES]]
+        yield wire.pack([None, 0, {}, None, NO_CUTOFF, None, piece])
+
+
+def put_together(pieces: list[Piece]) -> Beginning:
+    return decode(b"".join(piece.data for piece in sorted(pieces, key=lambda piece: piece.index)))
+
+
 def decode(encoded: bytes) -> Any:
-    """An `Arrival`, a `Sampled` or a `Beginning`."""
-    rows, count, rejected, priorities, cutoff, spent, state = wire.unpack(encoded, objects=True)
-    if state is not None:
+    """An `Arrival`, a `Sampled`, a `Beginning` or a `Piece`."""
+    fields = wire.unpack(spool.get(encoded), objects=True)
+    rows, count, rejected, priorities, cutoff, spent, state = fields
+    if isinstance(state, dict):
         return Beginning(state, -count)
+    if isinstance(state, list):
+        return Piece(*state)
     if priorities is not None:
         return Sampled(Rows.from_data(rows), priorities, count, cutoff, rejected)
-    return Arrival(rows and Rows.from_data(rows), count, rejected, spent)
+    return Arrival(rows and Rows.from_data(rows), count, rejected, spent, state == _AWAITING)
 
 
 def _pieces(
-    rows: Rows | None, count: int, rejected: Reasons, priorities: Any, cutoff: int, spent: Any
+    rows: Rows | None,
+    count: int,
+    rejected: Reasons,
+    priorities: Any,
+    rest: list[Any],
+    folder: str | None,
 ) -> Iterator[bytes]:
-    """Halves the rows until each piece is small enough. The first piece has the counts."""
-    data = None if rows is None else rows.to_data()
-    encoded = wire.pack([data, count, rejected, priorities, cutoff, spent, None], objects=True)
-    spare = 0 if priorities is None else _PRIORITY_BYTES
-    if rows is None or len(encoded) <= limits.RECORD_BYTES + spare:
-        yield encoded
-        return
-    if len(rows) == 1:
-        raise TooLarge(
-            f"a record takes {len(encoded):,} bytes with its features and the limit is "
-            f"{limits.RECORD_BYTES:,}; leave its large fields out and join them back by id"
-        )
-    del encoded
-    half = len(rows) // 2
-    first, second = (None, None) if priorities is None else np.split(priorities, [half])
-    yield from _pieces(rows[:half], count, rejected, first, cutoff, spent)
-    yield from _pieces(rows[half:], 0, {}, second, cutoff, None)
+    """Cuts the rows until each piece is small enough. The first piece has the counts."""
+    size = 0 if rows is None or len(rows) < 2 else rows.nbytes
+    if size <= PIECE_BYTES:
+        data = None if rows is None else rows.to_data()
+        encoded = wire.pack([data, count, rejected, priorities, *rest], objects=True)
+        size = len(encoded)
+        if rows is None or len(rows) < 2 or size <= min(PIECE_BYTES, limits.RECORD_BYTES):
+            if rows and size > limits.RECORD_BYTES + (0 if priorities is None else _PRIORITY_BYTES):
+                raise TooLarge(
+                    f"a record takes {size:,} bytes with its features and the limit is "
+                    f"{limits.RECORD_BYTES:,}; leave its large fields out and join them back by id"
+                )
+            yield spool.put(folder, encoded)
+            return
+        del encoded
+    assert rows is not None
+    step = max(len(rows) * min(PIECE_BYTES, limits.RECORD_BYTES) // size * 7 // 8, 1)
+    if rest[1] is not None:  # what was spent may be large by itself
+        yield from _pieces(None, count, rejected, None, rest, folder)
+        count, rejected, rest = 0, {}, [rest[0], None, rest[2]]
+    for start in range(0, len(rows), step):
+        span = slice(start, start + step)
+        own = None if priorities is None else priorities[span]
+        yield from _pieces(rows[span], count, rejected, own, rest, folder)
+        count, rejected = 0, {}

@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindow
 
-from .. import limits
 from ..data import records, wire
 from ..data.hashing import draws
 from ..data.records import Records, record_bytes
@@ -28,6 +27,9 @@ from .step import REJECTED, ROWS_REJECTED, ROWS_SEEN, in_window
 _ARROW = pa.Table, pa.RecordBatch
 _BATCH_ROWS = 16_384
 _BATCH_BYTES = 16 << 20
+_ARROW_BYTES = 4 << 20
+_SAMPLING = 7  # the stream of random numbers; no other use shares it
+_TOO_DEEP = RecursionError, ValueError  # the second is MessagePack's word for it
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Loaded:
     problems: dict[int, str] = field(default_factory=dict)
     file: str | None = None
     rows: np.ndarray | None = None  # each record's number in the file
+    positions: np.ndarray | None = None  # each record's place in the whole input, if that is known
 
     def __len__(self) -> int:
         return len(self.records)
@@ -58,6 +61,7 @@ class Loaded:
             problems,
             self.file,
             None if self.rows is None else self.rows[at],
+            None if self.positions is None else self.positions[at],
         )
 
     def rejects(self, reasons: dict[int, str]) -> list[Rejected]:
@@ -72,46 +76,80 @@ class Loaded:
         ]
 
 
-def prepare(config: Config, loaded: Loaded) -> Iterator[tuple[Batch, Callable[[], list[Rejected]]]]:
-    """A batch for each vector length, with a function that lists its rejected rows."""
+def prepare(
+    config: Config, loaded: Loaded, packed: bool = False
+) -> Iterator[tuple[Batch, Callable[[], list[Rejected]]]]:
+    """A batch for each vector length, with a function that lists its rejected rows.
+
+    With `packed`, records that are Python objects are encoded.
+    """
     while len(loaded):
         found = extract(config.inputs, loaded.column)
         bad = {**found.broken, **loaded.problems}
+        tags = places = _identities(loaded)
         if config.id is not None:
             ids = loaded.column(config.id)
             for row in access.missing(ids):
                 bad.setdefault(row, f"{label_of(config.id)} is missing")
             tags = ids_of(ids)
-        else:
-            tags = _identities(loaded)
+        if config.settings.distinct:
+            tags = Rows(tuple(found.matrices), tags).digests()
         barred = {row: why for row, why in found.barred.items() if row not in found.odd}
         if barred and config.strict:
             first = loaded.rejects(dict([min(barred.items())]))[0]
             place = f"{first.file}, row {first.row}" if first.file else f"{first.element!r:.200}"
             raise SubmodError(f"{place}: {first.reason}")
         bad = {**barred, **bad}
+        names, codes = _keys(config, loaded, bad)
+        carried = loaded.records
+        if packed and isinstance(carried, list):
+            carried = _packed(carried, bad)
         odd = np.array(sorted(found.odd.keys() - bad.keys()), np.int64)
-        names, codes = _keys(config, loaded)
         rejected: dict[bytes, Reasons] = {}
         for row, reason in bad.items():
             add_reasons(rejected.setdefault(names[codes[row]], {}), {reason: 1})
-        rows = Rows(tuple(found.matrices), tags, loaded.records)
-        size = rows.nbytes // len(rows) + record_bytes(loaded.records)
+        rows = Rows(tuple(found.matrices), tags, carried)
+        size = rows.nbytes // len(rows) + record_bytes(carried)
+        # By place and not by content, or the copies of a row would be sampled all or none.
+        places = places if loaded.positions is None else loaded.positions
+        priorities = draws(places, config.settings.seed, _SAMPLING)
         if bad or len(odd):
             usable = np.delete(np.arange(len(rows)), [*bad, *odd])
-            rows, codes = rows[usable], codes[usable]
-        yield Batch(rows, names, codes, rejected, size), _lister(loaded, bad)
+            rows, codes, priorities = rows[usable], codes[usable], priorities[usable]
+        batch = Batch(rows, names, codes, rejected, size, 0, priorities, config.spool)
+        yield batch, _lister(loaded, bad)
         loaded = loaded.take(odd) if len(odd) else Loaded([])
+
+
+def _packed(elements: list[Any], bad: dict[int, str]) -> wire.Packed:
+    if bad:
+        elements = [None if row in bad else element for row, element in enumerate(elements)]
+    try:
+        return wire.Packed.of(elements)
+    except _TOO_DEEP as error:
+        deep = [row for row, element in enumerate(elements) if _is_too_deep(element)]
+        if isinstance(error, SubmodError) or not deep:
+            raise
+    bad.update(dict.fromkeys(deep, "the record is nested too deeply to be sent to a worker"))
+    return _packed(elements, bad)
+
+
+def _is_too_deep(element: Any) -> bool:
+    try:
+        wire.Packed.of([element])
+    except _TOO_DEEP as error:
+        return not isinstance(error, SubmodError)
+    return False
 
 
 def _lister(loaded: Loaded, bad: dict[int, str]) -> Callable[[], list[Rejected]]:
     return lambda: loaded.rejects(bad) if bad else []
 
 
-def counted(config: Config, loaded: Loaded) -> Iterator[Batch | Rejected]:
+def counted(config: Config, loaded: Loaded, packed: bool = False) -> Iterator[Batch | Rejected]:
     """`prepare`, for the pass that reports what it saw."""
     ROWS_SEEN.inc(len(loaded))
-    for batch, rejects in prepare(config, loaded):
+    for batch, rejects in prepare(config, loaded, packed):
         yield batch
         for reject in rejects():
             ROWS_REJECTED.inc()
@@ -119,19 +157,28 @@ def counted(config: Config, loaded: Loaded) -> Iterator[Batch | Rejected]:
 
 
 def _identities(loaded: Loaded) -> np.ndarray:
-    """They only let the second pass know the sampled rows, and have no bearing on the answer."""
+    """Numbers that differ between any two rows of a job. For files, both passes get the same."""
     if loaded.rows is None:
         return draws(np.arange(len(loaded)), secrets.randbits(63)).view(np.int64)
     return draws(loaded.rows, int(ids_of([loaded.file])[0]) % 2**63).view(np.int64)
 
 
-def _keys(config: Config, loaded: Loaded) -> tuple[list[bytes], np.ndarray]:
-    if loaded.keys is not None:
-        return keys.group([loaded.keys], as_tuple=False)
-    if config.key is None:
+def _keys(config: Config, loaded: Loaded, bad: dict[int, str]) -> tuple[list[bytes], np.ndarray]:
+    """A row whose key is too deep is marked as bad, and counts under the key None."""
+    if loaded.keys is None and config.key is None:
         return [keys.NO_KEY], np.zeros(len(loaded), np.int64)
-    names = config.key if isinstance(config.key, tuple) else [config.key]
-    return keys.group([loaded.column(name) for name in names], isinstance(config.key, tuple))
+    as_tuple = isinstance(config.key, tuple)
+    names: Any = config.key if as_tuple else [config.key]
+    columns = [loaded.keys] if loaded.keys is not None else list(map(loaded.column, names))
+    try:
+        return keys.group(columns, as_tuple)
+    except keys.TooDeep as error:
+        cells = [access.as_values(column) for column in columns]
+        whole = zip(*cells, strict=True) if as_tuple else cells[0]
+        deep = {row for row, key in enumerate(whole) if keys.is_too_deep(key)}
+        bad.update(dict.fromkeys(deep, str(error)))
+        cells = [[None if row in deep else x for row, x in enumerate(own)] for own in cells]
+        return keys.group(cells, as_tuple)
 
 
 def prepare_kept(config: Config, elements: Loaded | Iterable[Any]) -> Config:
@@ -173,7 +220,7 @@ def prepare_kept(config: Config, elements: Loaded | Iterable[Any]) -> Config:
     if len({rows.widths for listed in parts.values() for rows in listed}) > 1:
         raise SubmodError("the kept rows have vectors of different lengths")
     kept = {key: Rows.join(listed) for key, listed in parts.items()}
-    if config.id is None:  # their identities are random, and a job must be the same in each run
+    if not config.has_tags:  # their identities are random, and a job must be the same in each run
         kept = {key: rows.numbered(-len(rows)) for key, rows in kept.items()}
     most = max((len(rows) for key, rows in kept.items() if key is not None), default=0)
     config.settings.check_kept(most + len(kept.get(None, ())), has_ids=True, flag="")
@@ -195,6 +242,7 @@ class Collect(beam.DoFn):
 
     def __init__(self, config: Config) -> None:
         self.config = config
+        self._counts: dict[Any, int] = {}  # of each window's rows so far, if they come in order
 
     def start_bundle(self) -> None:
         self._waiting: dict[Any, list[Any]] = {}  # by window: the earliest time, then the elements
@@ -221,7 +269,10 @@ class Collect(beam.DoFn):
         self._count += 1
         if self._count < self._limit:
             return ()
-        size = record_bytes(waiting[1:]) + 1
+        try:
+            size = record_bytes(waiting[1:]) + 1
+        except _TOO_DEEP:  # `prepare` will tell what is wrong with the record
+            size = _BATCH_BYTES
         self._limit = max(16, min(_BATCH_ROWS, _BATCH_BYTES // size))
         return self.finish_bundle() if self._count >= self._limit else ()
 
@@ -235,18 +286,18 @@ class Collect(beam.DoFn):
 
     def _arrow(self, key: Any, table: Any, window: Any, timestamp: Any) -> Iterator[Any]:
         size = table.nbytes // max(table.num_rows, 1) + 1
-        rows = max(1, min(4 * _BATCH_ROWS, limits.RECORD_BYTES // size))
+        rows = max(1, min(4 * _BATCH_ROWS, _ARROW_BYTES // size))
         for batch in pa.table(table).to_batches(rows):
             loaded = Loaded(batch, [key] * len(batch) if self.config.pairs else None)
             yield from self._outputs(loaded, window, timestamp)
 
     def _outputs(self, loaded: Loaded, window: Any, timestamp: Any) -> Iterator[Any]:
-        for output in counted(self.config, loaded):
+        if self.config.in_order:
+            start = self._counts.get(window, 0)
+            self._counts[window] = start + len(loaded)
+            loaded = replace(loaded, positions=np.arange(start, start + len(loaded)))
+        for output in counted(self.config, loaded, packed=True):
             tag = None if isinstance(output, Batch) else REJECTED
-            if isinstance(output, Batch) and isinstance(output.rows.records, list):
-                rows = replace(output.rows, records=wire.Packed.of(output.rows.records))
-                size = rows.nbytes // max(len(rows), 1) + record_bytes(rows.records)
-                output = replace(output, rows=rows, row_bytes=size)
             yield in_window(output, GlobalWindow() if window is None else window, timestamp, tag)
 
 

@@ -6,7 +6,7 @@ them holds at least 1/s of its value; and the best single gains bound it as ever
 
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,21 +17,25 @@ from ..data import wire
 from ..data.hashing import draws
 from ..data.rows import Rows
 from ..selection import answer
+from ..selection.bounds import bound_of_shards, shard_facts
 from .config import Config
-from .finish import result_of
+from .finish import Finish, results_of
 from .key_state import KeyState, Widths, as_rejects
-from .messages import Batch, Candidates, Message, Rejected, add_reasons
+from .messages import Batch, Candidates, Message, Rejected, Result, add_reasons
 from .parcels import Arrival, TooLarge, decode
-from .step import ROWS_STORED, Step, dead_letters
+from .step import Step, dead_letters
 from .store import KeyStore, States, Store
 
 _SHARD_BYTES = 6  # at the end of a key: the shard's number, and a hash of its rows' shape
 
 
-def route(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+def route(
+    batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam, saved: Container[bytes] = ()
+) -> Iterator[Any]:
     """Rows with one id go to one shard, so a second delivery is noticed.
 
     Each shape of row has its own shards, since only the whole key can tell which is most common.
+    The rows of a key in `saved` will wait for its saved state.
     """
     shape = zlib.crc32(repr(batch.rows.widths).encode()).to_bytes(4)
 
@@ -40,29 +44,34 @@ def route(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> 
 
     seed = config.settings.seed
     for key, reasons in batch.rejected.items():
-        yield named(key, 0), next(Arrival(rejected=reasons).encode())
+        yield named(key, 0), next(Arrival(rejected=reasons, awaiting=key in saved).encode())
     for key, rows in batch.by_key():
         parts = {0: rows}
         if config.shards > 1:
-            numbers = rows.priorities(seed) if config.id is None else draws(rows.tags, seed, 1)
+            numbers = draws(rows.tags, seed, 1) if config.has_tags else rows.priorities(seed)
             shards = numbers % np.uint64(config.shards)
             parts = {int(at): rows[np.flatnonzero(shards == at)] for at in np.unique(shards)}
         for shard, part in parts.items():
             rejects: list[Rejected] = []
-            yield from ((named(key, shard), piece) for piece in _pieces(config, key, part, rejects))
+            yield from (
+                (named(key, shard), piece)
+                for piece in _pieces(config, key, part, key in saved, rejects)
+            )
             yield from dead_letters(rejects, window)
 
 
-def _pieces(config: Config, key: bytes, rows: Rows, rejects: list[Rejected]) -> list[bytes]:
+def _pieces(
+    config: Config, key: bytes, rows: Rows, awaiting: bool, rejects: list[Rejected]
+) -> list[bytes]:
     """A record that is too large is rejected: a stream would retry an error for ever."""
     try:
-        return list(Arrival(rows, len(rows)).encode())
+        return list(Arrival(rows, len(rows), awaiting=awaiting).encode(config.spool))
     except TooLarge as error:
         if len(rows) == 1:
             rejects += as_rejects(config, key, rows, str(error))
-            return list(Arrival(rejected={str(error): 1}).encode())
-    half = len(rows) // 2
-    return _pieces(config, key, rows[:half], rejects) + _pieces(config, key, rows[half:], rejects)
+            return list(Arrival(rejected={str(error): 1}, awaiting=awaiting).encode())
+    halves = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+    return [piece for half in halves for piece in _pieces(config, key, half, awaiting, rejects)]
 
 
 class ShardStore(KeyStore):
@@ -79,10 +88,13 @@ class ShardStore(KeyStore):
 class FinishShard(Step):
     """Sends a shard's picks, its other candidates and its bounds to the key."""
 
-    def process(self, candidates: Candidates) -> Iterator[Message]:
+    def process(self, candidates: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Message]:
+        if not isinstance(candidates, Candidates):  # an `Outlet` has finished it
+            yield candidates
+            return
         key, shard = candidates.key[:-_SHARD_BYTES], candidates.key[-_SHARD_BYTES:]
         key_state = KeyState.from_data(candidates.data, self.config, key)
-        summary, picks, ground = answer.finish(key_state.selection)
+        summary, picks, ground, *_ = answer.finish(key_state.selection)
         facts: dict[str, Any] = {
             "used": key_state.used,
             "rejected": key_state.rejected,
@@ -91,10 +103,9 @@ class FinishShard(Step):
         pieces: list[bytes] = []
         facts["widths"] = key_state.widths
         if ground is not None and picks is not None:
-            selector, rows = key_state.selection.selector, ground.rows
-            singles = selector.best_singles if selector else ground.singles
+            rows, k = ground.rows, self.config.settings.k
             facts["summary"] = vars(summary)
-            facts["singles"] = np.sort(singles[singles > 0])[-self.config.settings.k :]
+            facts["bounds"] = shard_facts(ground, key_state.selection.selector, k)
             others = rows[np.flatnonzero(~np.isin(rows.tags, picks.tags))]
             pieces += Arrival(Rows.join([picks, others])).encode()
         # Odd for a final report, which so replaces a running one of the same rows.
@@ -173,16 +184,15 @@ def _rows(facts: dict[str, Any]) -> Rows:
     return Rows.join([rows for rows in parts if rows is not None])
 
 
-class FinishUnion(Step):
-    def process(self, candidates: Candidates, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+class FinishUnion(Finish):
+    def _finish(self, candidates: Candidates, window: Any) -> Iterator[Result]:
         key_state, shards, _ = _unite(self.config, candidates.key, candidates.data["reports"])
         for facts in shards:
             key_state.selection.add(key_state.tagged(_rows(facts)))
         outcome = answer.finish(key_state.selection)
         if outcome.ground is not None and shards:
             outcome = self._with_true_bounds(outcome, outcome.ground, shards)
-        ROWS_STORED.update(outcome.summary.stored)
-        yield result_of(key_state, outcome, window, candidates.final)
+        return results_of(key_state, outcome._replace(sample=None), window, candidates.final)
 
     def _with_true_bounds(
         self, outcome: answer.Outcome, ground: Any, shards: list[dict[str, Any]]
@@ -192,18 +202,21 @@ class FinishUnion(Step):
         best = max(shards, key=lambda facts: facts["summary"]["value"])
         if best["summary"]["value"] > outcome.summary.value:
             summary = replace(outcome.summary, **best["summary"])
-            outcome = answer.Outcome(summary, _rows(best)[: len(summary.gains)], ground)
-        function, empty = ground.function, ground.empty_value
-        singles = np.sort(np.concatenate([facts["singles"] for facts in shards]))
-        gain = min(
-            float(singles[-self.config.settings.k :].sum()) * (1 + function.rounding),
-            sum(summary["upper_bound"] - empty for summary in summaries),
-        )
+            outcome = answer.Outcome(
+                summary, _rows(best)[: len(summary.gains)], ground, ground.function
+            )
+        facts = [shard["bounds"] if "bounds" in shard else shard["singles"] for shard in shards]
+        bounds = [summary["upper_bound"] for summary in summaries]
+        bound = bound_of_shards(ground, self.config.settings.k, facts, bounds)
+        bound = max(bound, outcome.summary.value)
         ratios = [summary["guarantee"] for summary in summaries]
         summary = replace(
             outcome.summary,
             guarantee=None if None in ratios else min(ratios) / self.config.shards,
             in_expectation=any(summary["in_expectation"] for summary in summaries),
-            upper_bound=max(min(empty + gain, function.maximum), outcome.summary.value),
+            upper_bound=bound,
+            value_all_rows=outcome.summary.value,
+            value_random=None,
+            upper_bound_all_rows=bound,
         )
         return outcome._replace(summary=summary)

@@ -1,17 +1,14 @@
 """What our steps share: metrics, the limit on threads, and the handling of outputs."""
 
-import os
-import threading
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.typehints.typehints import normalize
 from apache_beam.utils.windowed_value import WindowedValue
-from threadpoolctl import ThreadpoolController
 
+from ..selection import threads
 from .config import Config
 from .messages import Rejected
 
@@ -25,16 +22,6 @@ ROWS_STORED = Metrics.distribution(_NAMESPACE, "rows_stored")
 STATE_BYTES = Metrics.distribution(_NAMESPACE, "state_bytes")
 STATE_BYTES_WRITTEN = Metrics.counter(_NAMESPACE, "state_bytes_written")
 
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_lock = threading.Lock()
-_running: set[int] = set()
-_limit: Any = None
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
 
 class Step(beam.DoFn):
     """Runners start a process or thread for each core, so BLAS gets one thread while we run."""
@@ -43,22 +30,13 @@ class Step(beam.DoFn):
         self.config = config
 
     def start_bundle(self) -> None:
-        global _limit
-        with _lock:
-            if not _running and not any(name in os.environ for name in _THREAD_SETTINGS):
-                _limit = _controller().limit(limits=1, user_api="blas")
-            _running.add(id(self))
+        threads.limit_blas(self)
 
     def finish_bundle(self) -> Any:
         self.teardown()
 
     def teardown(self) -> None:
-        global _limit
-        with _lock:
-            _running.discard(id(self))
-            if not _running and _limit is not None:
-                _limit.restore_original_limits()
-                _limit = None
+        threads.release_blas(self)
 
 
 def in_window(value: Any, window: Any, timestamp: Any = None, tag: str | None = None) -> Any:

@@ -19,15 +19,14 @@ from ..data import wire
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..selection.reservoir import Reservoir
-from ..selection.selection import TAGS
-from . import keys
+from ..selection.selection import TAGS, Selection
+from . import keys, spool
 from .config import Config
 from .key_state import KeyState, Widths
 from .messages import Candidates, Rejected, add_reasons
-from .parcels import Arrival, Beginning, Sampled, decode
+from .parcels import PIECE_BYTES, Arrival, Beginning, Piece, Sampled, decode, put_together
 from .step import ROWS_SERIAL, STATE_BYTES, STATE_BYTES_WRITTEN
 
-PIECE_BYTES = 16 << 20  # Dataflow allows 80 MB for a value
 _WAITING_BYTES = 128 << 20
 
 
@@ -58,6 +57,7 @@ class Head:
     ended: bool = False  # a final summary went out
     overdue: bool = False  # a timer fired before input that was on its way
     closed: bool = False  # nothing but this flag is left
+    pieces: int = 0  # of a `Beginning`, in `waiting`
 
 
 class Store:
@@ -105,20 +105,28 @@ class KeyStore(Store):
 
     def receive(self, encoded: bytes, sifted: bool) -> list[Rejected]:
         head, parcel = self.head, decode(encoded)
+        if isinstance(parcel, Piece):
+            self._append(self.states.waiting, [encoded])
+            head.pieces += 1
+            if head.pieces < parcel.count:
+                return []
+            parcel = self._put_together()
         if isinstance(parcel, Beginning):
-            head.unsifted = (head.unsifted or 0) + parcel.expected
-            self._start(parcel.state)
+            if sifted:
+                head.unsifted = (head.unsifted or 0) + parcel.expected
+            self._start(parcel.state, sifted)
             return []
         if sifted:
             head.unsifted = (head.unsifted or 0) - parcel.count
         arrived = len(parcel.rows or ())
         ROWS_SERIAL.inc(arrived)
         head.waiting_rows += arrived
-        head.waiting_bytes += len(encoded)
+        head.waiting_bytes += spool.size(encoded)
         needed = max(
             self.config.settings.chunk_rows, 0 if head.sketch_bytes else self.config.fit_rows
         )
-        early = sifted and head.counts is None  # a survivor has overtaken its snapshot
+        # A survivor may overtake its snapshot, and a row its key's saved state.
+        early = (sifted or parcel.awaiting) and head.counts is None
         if early or (head.waiting_rows < needed and head.waiting_bytes < _WAITING_BYTES):
             self._append(self.states.waiting, [encoded])
             return []
@@ -130,17 +138,28 @@ class KeyStore(Store):
             rows = key_state.tagged(rows)
             if not sifted:
                 key_state.selection.watch(rows)
-            key_state.selection.hold(self._numbered(rows))
-            changed |= key_state.selection.flush()
+            rows, changed = self._offer(key_state.selection, rows, changed)
         self._save(key_state, rows, changed)
         return rejects
 
+    def _offer(self, selection: Selection, rows: Rows, changed: bool) -> tuple[Rows, bool]:
+        """Stored rows get serial numbers for records, but a new reservoir needs the records."""
+        if selection.selector is None and selection.settings.refines:
+            selection.hold(rows)
+            selection.flush()
+            assert selection.selector is not None
+            rows = selection.selector.stored
+            selection.selector.stored = self._numbered(rows)
+            return rows, True
+        selection.hold(self._numbered(rows))
+        return rows, selection.flush() or changed
+
     def emit(self, final: bool) -> tuple[list[Any], list[Rejected]]:
         head = self.head
-        if head.unsifted:
+        if head.unsifted or head.pieces:
             raise SubmodError(
                 f"key {keys.decode(self.key)!r}: the two passes over the input differ by "
-                f"{abs(head.unsifted):,} rows; the input must not change while the job runs"
+                f"{abs(head.unsifted or 0):,} rows; the input changed, or the runner lost rows"
             )
         sizes = head.sketch_bytes, head.function_bytes, head.waiting_bytes, head.sample_bytes
         STATE_BYTES.update(sum(sizes))
@@ -160,6 +179,14 @@ class KeyStore(Store):
             key_state.selection.hold(rows)
         key_state.selection.arrived = max(key_state.selection.arrived, key_state.used)
         return [Candidates(self.key, key_state.to_data(), final)], rejects
+
+    def _put_together(self) -> Beginning:
+        """Takes its pieces out of `waiting`."""
+        parcels = [(encoded, decode(encoded)) for encoded in self.states.waiting.read()]
+        self.states.waiting.clear()
+        self._append(self.states.waiting, [e for e, p in parcels if not isinstance(p, Piece)])
+        self.head.pieces = 0
+        return put_together([parcel for _, parcel in parcels if isinstance(parcel, Piece)])
 
     def _waiting(self) -> list[Arrival]:
         return [decode(encoded) for encoded in self.states.waiting.read()]
@@ -184,14 +211,17 @@ class KeyStore(Store):
         parts = [rows for rows in parts if rows.widths == key_state.widths]
         return Rows.gather(parts) if parts else None, rejects, changed
 
-    def _start(self, data: dict[str, Any]) -> None:
+    def _start(self, data: dict[str, Any], sifted: bool) -> None:
         key_state = KeyState.from_data(data, self.config, self.key)
         selection, stored = key_state.selection, None
+        if selection.reservoir:  # it has seen the waiting rows, and must not see them again
+            selection.flush()
         for rows in selection.pending:  # they will arrive once more, from `waiting`
             pieces = list(Arrival(rows).encode())
             self._append(self.states.waiting, pieces)
             self.head.waiting_bytes += sum(map(len, pieces))
             selection.arrived -= len(rows)
+            key_state.used -= 0 if sifted else len(rows)
         selection.pending, selection.waiting = [], 0
         if selection.selector:
             stored = selection.selector.stored
@@ -240,7 +270,7 @@ class KeyStore(Store):
         """Moves its rows, which are those since it was loaded, into state."""
         head = self.head
         if head.sampled + reservoir.held > 2 * reservoir.size:
-            reservoir = self._filled(reservoir).trimmed()
+            reservoir = self._filled(reservoir).trimmed(self.config.settings.k)
             self.states.sample.clear()
             head.sampled = head.sample_bytes = 0
         for rows, priorities in reservoir.parts:
@@ -248,12 +278,13 @@ class KeyStore(Store):
             self._append(self.states.sample, pieces)
             head.sample_bytes += sum(map(len, pieces))
         head.sampled += reservoir.held
-        return reservoir.emptied()
+        return replace(reservoir, parts=())
 
     def _filled(self, reservoir: Reservoir) -> Reservoir:
-        for parcel in map(decode, self.states.sample.read()):
-            reservoir = reservoir.with_part(parcel.rows, parcel.priorities)
-        return reservoir
+        held = [
+            (parcel.rows, parcel.priorities) for parcel in map(decode, self.states.sample.read())
+        ]
+        return replace(reservoir, parts=(*held, *reservoir.parts))
 
     def _add_records(self, rows: Rows) -> None:
         if len(rows):

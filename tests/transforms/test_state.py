@@ -16,6 +16,7 @@ from beam_submod.transforms import keys, shards, store
 from beam_submod.transforms.accumulate import Accumulate
 from beam_submod.transforms.base import summary_of
 from beam_submod.transforms.finish import Finish
+from beam_submod.transforms.outlet import Outlet
 from beam_submod.transforms.parcels import Arrival, Beginning, decode
 from beam_submod.transforms.prepare import Loaded, prepare
 
@@ -57,7 +58,9 @@ class Single(Value):
 class Key:
     def __init__(self, lateness=0, sifted=False, **options):
         self.job = globally(**options)._config
-        self.step = Accumulate(self.job, store.KeyStore, Duration(lateness), sifted, False)
+        self.step = Accumulate(
+            self.job, store.KeyStore, Duration(lateness), sifted, False, Outlet(Finish(self.job))
+        )
         self.states = store.States(Single(), *(Value() for _ in range(5)))
 
     def receive(self, encoded):

@@ -21,7 +21,7 @@ LAST = GlobalWindow().max_timestamp()
 def test_a_beginning_does_not_inherit_its_groups_time(population):
     rows = Rows((data(300),), np.arange(300), dicts(data(300)))
     parcel = Sampled(rows, np.arange(300, dtype=np.uint64), population)
-    *_, beginning = Start(globally()._config, False).process(
+    *_, beginning = Start(globally()._config, None).process(
         (keys.NO_KEY, list(parcel.encode())), False, GlobalWindow()
     )
     assert isinstance(beginning, WindowedValue)

@@ -29,8 +29,12 @@ class Read(beam.DoFn):
     ) -> None:
         """The `first` pass also emits each chunk's tally, with its rejected rows."""
         self._files, self._first, self._progress = files, first, progress
+        self._count = 0  # of the records so far, if they come in order
 
-    def process(self, numbered: tuple[int, Split]) -> Iterator[Any]:
+    def process(self, numbered: tuple[int, Split], hot: Any = (True,)) -> Iterator[Any]:
+        """`hot` has the keys that need this pass. Without any, nothing is read."""
+        if not any(hot):
+            return
         index, split = numbered
         files = self._files
         for chunk in files.dataset.read(split, {}):
@@ -63,6 +67,9 @@ class Read(beam.DoFn):
         if not len(chunk):
             return [], []
         loaded = files.roles.load(files.dataset, chunk)
+        if files.config.in_order:
+            loaded = replace(loaded, positions=self._count + np.arange(len(chunk)))
+            self._count += len(chunk)
         if files.timestamp is None or files.window_seconds is None:
             return [(None, loaded)], []
         times, problems = files.dataset.parse(chunk, files.timestamp, "time")

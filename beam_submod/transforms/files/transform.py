@@ -10,13 +10,12 @@ from apache_beam.options import pipeline_options
 from apache_beam.pvalue import AsList, AsSingleton
 
 from ...errors import SubmodError
-from .. import balance, engines
+from .. import balance, engines, plans
 from ..assign import assign
 from ..base import Arguments, Base
 from ..messages import Batch, Result
 from ..rows import Layout, picks_as_rows
 from ..step import typed
-from ..two_pass.graph import two_passes
 from .describe import describe
 from .file_set import FileSet, windows
 from .reading import TALLIES, Read
@@ -80,6 +79,9 @@ class OverFiles(Base):
     def _steps(self, start: Any, handover: Handover) -> Undelivered:
         weights = self._config.weights or handover.assignments
         config = replace(self._config, preview=handover.preview, weights=weights)
+        config = plans.for_runner(config, getattr(start, "pipeline", start))
+        if config.passes == 1:
+            config = plans.for_one_pass(config, self.files.folders is not None)
         files, folders = replace(self.files, config=config), self.files.folders
         workers = max(config.shards, _workers(getattr(start, "pipeline", start).options))
         splits = list(enumerate(files.dataset.splits(workers, files.unread)))
@@ -96,13 +98,18 @@ class OverFiles(Base):
 
         step = beam.ParDo(FirstRead(files, handover.progress))
         first = read("First", step.with_outputs(TALLIES, main="main"))
-        # A second read keeps memory flat: a runner would keep a collection that is used twice.
-        step = beam.ParDo(Read(files, False, told(handover.progress, Event.SECOND)))
-        second = windowed("Second", read("Second", step))
+
+        def second(hot: Any) -> Any:
+            """A second read keeps memory flat: a runner would keep a collection used twice."""
+            step = beam.ParDo(Read(files, False, told(handover.progress, Event.SECOND)), hot)
+            return windowed("Second", read("Second", step))
+
         if folders and handover.state_folder:
             folders = replace(folders, save=handover.state_folder)
         # Its rejects are vectors of odd length, which `Roles.load` has set aside already.
-        outputs = two_passes(config, windowed("First", typed(first.main, Batch)), second, folders)
+        outputs = plans.bounded(
+            config, windowed("First", typed(first.main, Batch)), second, folders
+        )
         results, lines = outputs.results, None
         if weights and config.passes == 2:
             third = read("Third", beam.ParDo(LabelledRead(files, handover.progress)))

@@ -4,15 +4,14 @@ from typing import Any
 
 import apache_beam as beam
 from apache_beam.pvalue import AsIter, AsMultiMap
-from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Duration
 
-from .. import keys, saved
+from .. import saved, shared_steps
 from ..accumulate import Accumulate
 from ..config import Config
 from ..finish import Finish, FinishSmall
 from ..messages import Batch, Message
-from ..parcels import Arrival
+from ..outlet import Outlet
 from ..step import Outputs, split, typed, with_rejects
 from ..store import KeyStore
 from . import sample, sift, small_keys
@@ -28,7 +27,8 @@ def two_passes(
 ) -> Outputs:
     """Bounded input: sample, filter in parallel, and finish in the stateful step.
 
-    `first` and `second` hold the same batches. If they are two reads, nothing is buffered.
+    `second` has the same batches as `first`. Or it is a function that reads them again, so that
+    nothing is buffered; it gets a side input that is empty if no key needs them.
     """
     window_fn = first.windowing.windowfn
     # Saved state must meet its key in Start, and an unkeyed job has no small keys to speak of.
@@ -45,7 +45,11 @@ def two_passes(
             | "MergeSomeSamples"
             >> beam.FlatMap(sample.merge_some, config).with_output_types(Message)
         )
-    messages = [samples, *_without_input(config, first.pipeline, window_fn, folders)]
+    messages = [samples, *shared_steps.even_if_empty(config, first.pipeline, window_fn)]
+    if folders and folders.parts:
+        states = shared_steps.read_state(first.pipeline, window_fn, folders)
+        messages.append(shared_steps.in_pieces(config, states))
+    outlet = Outlet(Finish(config), shared_steps.writer_of(folders))
     whole = []
     if bucketing:
         dispersed = (
@@ -61,12 +65,14 @@ def two_passes(
     started = (
         samples
         | "GroupSamples" >> beam.GroupByKey()
-        | "Start"
-        >> with_rejects(beam.ParDo(Start(config, folders is not None), repeated), SMALL, SNAPSHOTS)
+        | "Start" >> with_rejects(beam.ParDo(Start(config, outlet), repeated), SMALL, SNAPSHOTS)
     )
     beginnings, misfits = split(started, Message)
     window_coder = window_fn.get_window_coder()
-    side_inputs = _snapshots(started[SNAPSHOTS], window_coder)
+    hot, snapshots = shared_steps.by_name(started[SNAPSHOTS], window_coder)
+    side_inputs = AsIter(hot), AsMultiMap(snapshots)
+    if callable(second):
+        second = second(AsIter(hot))
     if config.shards > 1 and second is first:
         second = (
             second
@@ -82,64 +88,18 @@ def two_passes(
         (beginnings, survivors)
         | "Survivors" >> beam.Flatten()
         | "Accumulate"
-        >> beam.ParDo(Accumulate(config, KeyStore, Duration(0), sifted=True, prolonged=False))
+        >> beam.ParDo(
+            Accumulate(config, KeyStore, Duration(0), sifted=True, prolonged=False, outlet=outlet)
+        )
     )
     candidates = (accumulated, started[SMALL]) | "Candidates" >> beam.Flatten()
     results = candidates | "Finish" >> beam.ParDo(Finish(config))
     if whole:  # finished apart, since a runner may encode all that is flattened
         more = whole[0] | "FinishSmall" >> beam.ParDo(FinishSmall(config))
         results = (results, more) | "Results" >> beam.Flatten()
-    parts = None
-    if folders and folders.save:
-        parts = (
-            (candidates, *whole)
-            | "AllCandidates" >> beam.Flatten()
-            | "WriteState" >> beam.ParDo(saved.WriteParts(folders.save))
-            | "AllParts" >> beam.WindowInto(GlobalWindows())
-        )
+    parts = shared_steps.write_state([candidates, *whole], outlet.write)
     return Outputs(results, [misfits, more_misfits], parts)
-
-
-def _snapshots(snapshots: Any, window_coder: Any) -> tuple[Any, Any]:
-    """Side inputs: the names of all windows' snapshots, and the snapshots by name.
-
-    Prism shows a step an empty side input while the step's watermark is short of the window's end.
-    So these lie in the global window, and the names come from an impulse, whose watermark stays
-    put until every snapshot is there.
-    """
-    by_name = (
-        snapshots
-        | "NameSnapshots" >> beam.Map(sift.named, window_coder).with_output_types(Message)
-        | "AllSnapshots" >> beam.WindowInto(GlobalWindows())
-    )
-    names = AsIter(by_name | "HotKeys" >> beam.Keys())
-    gate = snapshots.pipeline | "AfterSnapshots" >> beam.Impulse()
-    hot = gate | "AllHotKeys" >> beam.FlatMap(_side_input, names).with_output_types(bytes)
-    return AsIter(hot), AsMultiMap(by_name)
-
-
-def _side_input(_: bytes, elements: Any) -> Any:
-    return elements
 
 
 def _values(group: tuple[int, Any]) -> Any:
     return group[1]
-
-
-def _without_input(
-    config: Config, pipeline: Any, window_fn: Any, folders: saved.Folders | None
-) -> list[Any]:
-    """Messages for the keys that have a summary even if no row comes."""
-    messages = []
-    if not config.keyed and isinstance(window_fn, GlobalWindows):
-        empty = keys.NO_KEY, next(Arrival().encode())
-        messages.append(pipeline | "EvenIfEmpty" >> beam.Create([empty]).with_output_types(Message))
-    if folders and folders.parts:
-        messages.append(
-            pipeline
-            | "StateParts" >> beam.Create(folders.parts)
-            | "ReadState" >> beam.FlatMap(saved.read_part, folders.resume)
-            | "WindowState" >> beam.WindowInto(window_fn)
-            | "OwnWindow" >> beam.FlatMap(saved.in_own_window).with_output_types(Message)
-        )
-    return messages

@@ -1,6 +1,6 @@
 """The first pass over bounded input: a uniform sample of each key and window.
 
-A sample is the rows of lowest priority, so samples merge, and the order of rows does not matter.
+A sample is the rows of lowest priority, so samples merge.
 """
 
 import zlib
@@ -13,22 +13,19 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from ...data.records import record_bytes
+from ...data.records import Slim, record_bytes
 from ...data.rows import Rows
+from ...selection.reservoir import NO_CUTOFF, Part, merged, retain, thin, thin_parts
 from ..config import Config
 from ..key_state import Widths
 from ..messages import Batch, Message, Reasons, add_reasons
-from ..parcels import NO_CUTOFF, Arrival, Beginning, Sampled, decode
+from ..parcels import Arrival, Beginning, Piece, Sampled, decode, put_together
 from ..step import in_window
 from . import small_keys
 
-_KEY_BYTES = 128 << 20  # the most that one key's sample may take
-_FEW_ROWS = 32  # a sample may have this many, however large they are
-_HELD_BYTES = 256 << 20  # past this, a bundle sends on what it holds
-
-
-def _limit(config: Config, row_bytes: int) -> int:
-    return min(config.sample_rows, max(_KEY_BYTES // (row_bytes + 1), _FEW_ROWS))
+_HELD_BYTES = 256 << 20  # past this, and past what one key may take, a bundle sends what it holds
+_TRIMMED_ROWS = 4096
+_SORTED_BYTES = 16 << 20  # rows are sorted by key in runs of this size
 
 
 class _Pile:
@@ -37,81 +34,105 @@ class _Pile:
     def __init__(self) -> None:
         self.index: dict[bytes, int] = {}
         self.counts, self.cutoffs = np.zeros(0, np.int64), np.zeros(0, np.uint64)
+        self.gates = np.zeros(0, np.uint64)  # the cutoff, once a key has enough distinct rows
         self.rejected: dict[bytes, Reasons] = {}
-        self.parts: list[tuple[Rows, np.ndarray, np.ndarray]] = []
+        self.parts: list[tuple[Rows, np.ndarray, np.ndarray]] = []  # with codes and priorities
         self.held = self.held_after_trim = self.row_bytes = 0
 
     def add(self, config: Config, batch: Batch) -> None:
         index = self.index
         places = np.array([index.setdefault(key, len(index)) for key in batch.keys], np.int64)
         if len(index) > len(self.counts):
-            more = len(index) + len(self.counts)
-            self.counts = np.append(self.counts, np.zeros(more, np.int64))
-            self.cutoffs = np.append(self.cutoffs, np.full(more, NO_CUTOFF, np.uint64))
+            more = np.full(len(index) + len(self.counts), NO_CUTOFF, np.uint64)
+            self.counts = np.append(self.counts, np.zeros(len(more), np.int64))
+            self.cutoffs, self.gates = np.append(self.cutoffs, more), np.append(self.gates, more)
         self.counts[places] += np.bincount(batch.codes, minlength=len(places))
         for key, reasons in batch.rejected.items():
             add_reasons(self.rejected.setdefault(key, {}), reasons)
-        # Not the seed with which f then samples the sample: that would favour the lowest again.
-        rows, priorities = batch.rows, batch.rows.priorities(config.settings.seed ^ 1)
-        codes = places[batch.codes]
-        low = np.flatnonzero(priorities <= self.cutoffs[codes])
-        if len(low) < len(rows):
-            rows, codes, priorities = rows[low], codes[low], priorities[low]
-        self.parts.append((rows, codes, priorities))
-        self.held, self.row_bytes = self.held + len(rows), max(self.row_bytes, batch.row_bytes)
-        limit = _limit(config, self.row_bytes)
-        if self.held > 1.5 * max(self.held_after_trim, limit) and self.counts.max() > limit:
-            self._trim(limit)
+        rows, codes, priorities = batch.rows, places[batch.codes], batch.priorities
+        assert priorities is not None
+        if config.settings.refines and len(batch.keys) < small_keys.MANY_KEYS:
+            slim = Slim.of(rows.records, config.inputs[0][1].vector, rows.matrices[0])
+            rows = replace(rows, records=slim)
+        low = np.flatnonzero(priorities <= self.gates[codes])
+        if len(low):  # a copy in any case, since a reader's batch may hold on to much more
+            self.parts.append((rows[low], codes[low], priorities[low]))
+            self.row_bytes = max(self.row_bytes, _row_bytes(self.parts[-1][0]))
+        self.held += len(low)
+        if self.held > 1.2 * self.held_after_trim:
+            self._trim(config)
 
-    def _trim(self, limit: int) -> None:
-        """Leaves one part, sorted by key and priority, with at most `limit` rows of each key."""
-        rows = Rows.join([part[0] for part in self.parts])
+    def _trim(self, config: Config) -> None:
+        """Leaves no key more than its sample."""
+        self.held_after_trim = self.held
+        least = config.sample_size(self.row_bytes, 0, self.cutoffs[:0])[0]
+        if not len(large := np.flatnonzero(self.counts > least)) or not self.parts:
+            return
         codes, priorities = (np.concatenate([part[i] for part in self.parts]) for i in (1, 2))
-        self.parts = []
-        order = np.lexsort((priorities, codes))
-        codes, priorities = codes[order], priorities[order]
-        ranks = np.arange(len(codes)) - np.searchsorted(codes, codes)
-        last = np.flatnonzero(ranks == limit) - 1
-        self.cutoffs[codes[last]] = priorities[last]
-        low = ranks < limit
-        self.parts = [(rows[order[low]], codes[low], priorities[low])]
-        self.held = self.held_after_trim = int(low.sum())
-
-    def parcels(self, bucketed: np.ndarray) -> Iterator[tuple[bytes, Sampled | Arrival]]:
-        """Of the keys that are not `crowded`."""
-        rows, codes, priorities = self.parts[0]
-        ends = np.searchsorted(codes, np.arange(len(self.index) + 1)).tolist()
-        counts, cutoffs = self.counts.tolist(), self.cutoffs.tolist()
-        for key, at in compress(self.index.items(), ~bucketed):
-            span, rejected = slice(ends[at], ends[at + 1]), self.rejected.get(key, {})
-            if counts[at]:
-                yield key, Sampled(rows[span], priorities[span], counts[at], cutoffs[at], rejected)
-            elif rejected:
-                yield key, Arrival(rejected=rejected)
+        order, held = np.argsort(codes, kind="stable"), np.ones(len(codes), bool)
+        starts, stops = np.searchsorted(codes[order], [large, large + 1])
+        rows = [part[0] for part in self.parts]
+        for code, start, stop in zip(large, starts, stops, strict=True):
+            own, count = order[start:stop], int(self.counts[code])
+            size, k = config.sample_size(self.row_bytes, count, priorities[own])
+            thinning = thin(rows, own, priorities[own], size, int(self.cutoffs[code]), k)
+            held[own], held[thinning.held] = False, True
+            self.cutoffs[code] = thinning.cutoff
+            self.gates[code] = NO_CUTOFF if thinning.lacking else thinning.cutoff
+        del rows
+        retain(self.parts, held)
+        self.held = self.held_after_trim = int(held.sum())
 
     def outputs(self, config: Config, bucketing: bool) -> Iterator[tuple[str | None, Any]]:
-        """Each with its tag."""
-        bucketed, small = np.zeros(len(self.index), bool), None
-        many = (
-            len(self.index) >= small_keys.MANY_KEYS and self.row_bytes <= small_keys.SMALL_ROW_BYTES
-        )
-        self._trim(_limit(config, self.row_bytes))
-        if bucketing and many:
-            bucketed = ((self.counts <= small_keys.FEW_ROWS) & (self.cutoffs == NO_CUTOFF))[
-                : len(bucketed)
-            ]
+        """Each with its tag. The pile is emptied on the way."""
+        self._trim(config)
+        keys, small = list(self.index), None
+        bucketed = np.zeros(len(keys), bool)
+        many = len(keys) >= small_keys.MANY_KEYS and self.row_bytes <= small_keys.SMALL_ROW_BYTES
+        if bucketing and many and self.parts:
+            few = (self.counts <= small_keys.FEW_ROWS) & (self.cutoffs == NO_CUTOFF)
+            bucketed = few[: len(keys)]
             bucketed[[self.index[key] for key in self.rejected]] = False
-            rows, codes, priorities = self.parts[0]
-            if len(at := np.flatnonzero(bucketed[codes])):
-                small = small_keys.SmallKeys(list(self.index), codes[at], rows[at], priorities[at])
-        for key, parcel in self.parcels(bucketed):
-            yield from ((None, (key, encoded)) for encoded in parcel.encode())
+            chosen = bucketed[np.concatenate([part[1] for part in self.parts])]
+            taken = list(self.parts)
+            retain(taken, chosen)
+            retain(self.parts, ~chosen)
+            rows, codes, priorities = _joined(taken)
+            if len(rows):
+                small = small_keys.SmallKeys(keys, codes, rows.whole(), priorities)
+        for key, reasons in self.rejected.items():
+            yield None, (key, next(Arrival(rejected=reasons).encode()))
+        for key, parcel in self._parcels(keys):
+            yield from ((None, (key, encoded)) for encoded in parcel.encode(config.spool))
         if bucketing:
-            elsewhere = compress(self.index, ~bucketed)
-            yield from (
-                (small_keys.BUCKETS, message)
-                for message in small_keys.into_buckets(small, elsewhere)
-            )
+            for message in small_keys.into_buckets(small, compress(keys, ~bucketed), config.spool):
+                yield small_keys.BUCKETS, message
+
+    def _parcels(self, keys: list[bytes]) -> Iterator[tuple[bytes, Sampled]]:
+        """A key's first parcel has its count."""
+        counts, cutoffs = self.counts.tolist(), self.cutoffs.tolist()
+        # With many keys, short runs would make each of them many small parcels.
+        most = max(_SORTED_BYTES // (self.row_bytes + 1), 1024 * len(keys))
+        while self.parts:
+            sizes = np.cumsum([len(part[1]) for part in self.parts])
+            run = int(np.searchsorted(sizes, most)) + 1
+            rows, codes, priorities = _joined([self.parts.pop(0) for _ in sizes[:run]])
+            order = np.argsort(codes, kind="stable")
+            for own in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+                if len(own):
+                    at = codes[own[0]]
+                    part = rows if len(own) == len(rows) else rows[own]
+                    yield keys[at], Sampled(part, priorities[own], counts[at], cutoffs[at])
+                    counts[at] = 0
+
+
+def _joined(parts: list[Any]) -> tuple[Rows, np.ndarray, np.ndarray]:
+    rows, codes, priorities = zip(*parts, strict=True)
+    return Rows.gather(rows), np.concatenate(codes), np.concatenate(priorities)
+
+
+def _row_bytes(rows: Rows) -> int:
+    return rows.nbytes // len(rows) + record_bytes(rows.records)
 
 
 @beam.typehints.with_output_types(Message)
@@ -129,7 +150,8 @@ class Sample(beam.DoFn):
         self._bytes -= pile.held * pile.row_bytes
         pile.add(self.config, batch)
         self._bytes += pile.held * pile.row_bytes
-        return self.finish_bundle() if self._bytes > _HELD_BYTES else ()
+        most = max(_HELD_BYTES, 1.3 * self.config.sample_bytes * self.config.settings.refines)
+        return self.finish_bundle() if self._bytes > most else ()
 
     def finish_bundle(self) -> Iterator[Any]:
         piles, self._piles, self._bytes = self._piles, {}, 0
@@ -140,41 +162,50 @@ class Sample(beam.DoFn):
 
 
 class Merged:
-    """One key's samples as one for each shape of row."""
+    """One key's samples as one for each shape of row, and its saved state."""
 
     def __init__(self, config: Config, encoded: Iterable[bytes]) -> None:
         self.config = config
         self.counts: Counter[Widths] = Counter()
         self.rejected: Reasons = {}
         self.saved: dict[str, Any] | None = None
-        self._parts: dict[Widths, list[Sampled]] = {}
+        self._parts: dict[Widths, list[Part]] = {}
+        self._cutoffs: dict[Widths, int] = {}
+        pieces, held, after_trim = [], 0, 0
         for parcel in map(decode, encoded):
-            if isinstance(parcel, Beginning):
+            if isinstance(parcel, Piece):
+                pieces.append(parcel)
+            elif isinstance(parcel, Beginning):
                 self.saved = parcel.state
-                continue
-            add_reasons(self.rejected, parcel.rejected)
+            else:
+                add_reasons(self.rejected, parcel.rejected)
             if isinstance(parcel, Sampled):
                 widths = parcel.rows.widths
                 self.counts[widths] += parcel.count
-                self._parts.setdefault(widths, []).append(parcel)
-                if len(self._parts[widths]) > 4:
-                    self._parts[widths] = [self.sample(widths)]
+                self._cutoffs[widths] = min(self._cutoffs.get(widths, NO_CUTOFF), parcel.cutoff)
+                self._parts.setdefault(widths, []).append((parcel.rows, parcel.priorities))
+                if (held := held + len(parcel.rows)) > 1.2 * after_trim + _TRIMMED_ROWS:
+                    held = after_trim = sum(map(self._trim, self._parts))
+        if pieces:
+            self.saved = put_together(pieces).state
 
-    def sample(self, widths: Widths) -> Sampled:
+    def _trim(self, widths: Widths) -> int:
+        """Returns how many rows are left."""
         parts = self._parts[widths]
-        if len(parts) == 1:
-            return parts[0]
-        rows = Rows.join([part.rows for part in parts])
-        priorities = np.concatenate([part.priorities for part in parts])
-        cutoff, order = min(part.cutoff for part in parts), np.argsort(priorities, kind="stable")
-        if cutoff != NO_CUTOFF:
-            order = order[priorities[order] <= np.uint64(cutoff)]
-        limit = self.config.sample_rows
-        if len(rows) > _FEW_ROWS:
-            limit = _limit(self.config, rows.nbytes // len(rows) + record_bytes(rows.records))
-        if len(order) > limit:
-            order, cutoff = order[:limit], int(priorities[order[limit - 1]])
-        return Sampled(rows[order], priorities[order], self.counts[widths], cutoff)
+        priorities = np.concatenate([part[1] for part in parts])
+        if len(priorities) <= 32:  # no sample is smaller
+            return len(priorities)
+        size = sum(_row_bytes(rows) * len(rows) for rows, _ in parts if len(rows)) // len(
+            priorities
+        )
+        size, k = self.config.sample_size(size, self.counts[widths], priorities)
+        held, self._cutoffs[widths], _ = thin_parts(parts, size, self._cutoffs[widths], k)
+        return len(held)
+
+    def take(self, widths: Widths) -> Sampled:
+        self._trim(widths)
+        rows, priorities = merged(self._parts.pop(widths))
+        return Sampled(rows, priorities, self.counts[widths], self._cutoffs[widths])
 
 
 def spread(message: Message, shards: int) -> tuple[tuple[bytes, int], bytes]:
@@ -187,8 +218,7 @@ def merge_some(
     group: tuple[tuple[bytes, int], Iterable[bytes]], config: Config
 ) -> Iterator[Message]:
     (key, _), encoded = group
-    merged = Merged(config, encoded)
-    samples = [replace(merged.sample(widths), rejected={}) for widths in merged.counts]
-    parcels: list[Arrival | Sampled] = [Arrival(rejected=merged.rejected), *samples]
-    for parcel in parcels:
-        yield from ((key, piece) for piece in parcel.encode())
+    samples = Merged(config, encoded)
+    yield key, next(Arrival(rejected=samples.rejected).encode())
+    for widths in samples.counts:
+        yield from ((key, piece) for piece in samples.take(widths).encode(config.spool))

@@ -15,6 +15,8 @@ from apache_beam.pvalue import TaggedOutput
 
 from ...data import wire
 from ...data.rows import Rows
+from ...selection.reservoir import Sample
+from .. import spool
 from ..config import Config
 from ..key_state import SMALL_ROWS, KeyState
 from ..messages import Candidates, Message
@@ -44,7 +46,7 @@ class SmallKeys(NamedTuple):
 
 
 def into_buckets(
-    small: SmallKeys | None, elsewhere: Iterable[bytes]
+    small: SmallKeys | None, elsewhere: Iterable[bytes], folder: str | None
 ) -> Iterator[tuple[int, bytes]]:
     others: dict[int, list[bytes]] = {}
     for key in elsewhere:
@@ -59,7 +61,7 @@ def into_buckets(
         present, codes = np.unique(small.codes[at], return_inverse=True)
         keys = [small.keys[code] for code in present.tolist()]
         fields = [codes, small.rows[at].to_data(), small.priorities[at]]
-        yield int(buckets[at[0]]), wire.pack([keys, fields], objects=True)
+        yield int(buckets[at[0]]), spool.put(folder, wire.pack([keys, fields], objects=True))
 
 
 def _bucket(key: bytes) -> int:
@@ -75,7 +77,7 @@ class Disperse(beam.DoFn):
         elsewhere: set[bytes] = set()
         held: list[SmallKeys] = []
         size, holding = 0, True
-        for encoded in group[1]:
+        for encoded in map(spool.get, group[1]):
             keys, fields = wire.unpack(encoded, objects=True)
             size += len(encoded)
             if fields is not None:
@@ -97,7 +99,7 @@ class Disperse(beam.DoFn):
                 yield from _sent_on(key, rows, priorities)
             else:
                 key_state.settle_widths(Counter({rows.widths: len(rows)}))
-                key_state.begin(rows, len(rows))
+                key_state.begin(Sample(rows, np.arange(len(rows)), len(rows)))
                 yield TaggedOutput(WHOLE, Candidates(key, key_state.to_data()))
 
 

@@ -1,0 +1,56 @@
+"""Which plan a job takes, and what its runner changes about it."""
+
+from dataclasses import replace
+from typing import Any
+
+from apache_beam.options.pipeline_options import DirectOptions
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+
+from ..errors import SubmodError
+from . import prism, saved
+from .config import Config
+from .one_pass import one_pass
+from .step import Outputs
+from .two_pass.graph import two_passes
+
+_CLUSTERS = {"PortableRunner", "DataflowRunner"}  # Flink's runner is a portable one
+
+
+def for_runner(config: Config, pipeline: Any) -> Config:
+    """Every step of a transform must get this config."""
+    if isinstance(pipeline.runner, FnApiRunner):
+        alone = pipeline.options.view_as(DirectOptions).direct_num_workers == 1
+        return replace(config, spool=pipeline.local_tempdir, in_order=alone)
+    remote = any(cls.__name__ in _CLUSTERS for cls in type(pipeline.runner).__mro__)
+    return replace(config, capped=remote and not prism.may_run(pipeline))
+
+
+def for_one_pass(config: Config, saves: bool) -> Config:
+    """Refuses what one pass cannot do."""
+    if config.share is not None:
+        raise SubmodError("k as a share needs two passes over bounded input, to count the rows")
+    if config.weights and not config.settings.refines:
+        raise SubmodError(
+            "in one pass, weights need a sample of all rows, which only facility-location keeps, "
+            "and not with reference= or polish=False"
+        )
+    if config.shards > 1 and saves:
+        raise SubmodError("in one pass, saved state and shards do not go together; use two passes")
+    if config.shards > 1:
+        objective = config.settings.objective._for_shards()
+        config = replace(config, settings=replace(config.settings, objective=objective))
+        if config.fit_rows:
+            raise SubmodError(
+                "the shards of a stream must agree on the objective, and this one would take its "
+                "scales or reference from each shard's first rows; give it reference="
+            )
+    return replace(config, passes=1)
+
+
+def bounded(
+    config: Config, first: Any, second: Any, folders: saved.Folders | None, repeated: Any = False
+) -> Outputs:
+    """The arguments are those of `two_passes`. One pass has no use for `second`."""
+    if config.passes == 1:
+        return one_pass(config, first, folders, repeated)
+    return two_passes(config, first, second, folders, repeated)
