@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from beam_submod import Sketch, SubmodError, limits, objectives
 from beam_submod.data import wire
+from beam_submod.selection.reservoir import Sample
 from beam_submod.transforms import keys, shards, store
 from beam_submod.transforms.accumulate import Accumulate
 from beam_submod.transforms.base import summary_of
@@ -129,7 +130,7 @@ def test_survivors_may_overtake_their_snapshot_but_not_go_missing(small):
     cell = store.KeyState.new(key.job, keys.NO_KEY)
     ((batch, _),) = prepare(key.job, Loaded(dicts(matrix)))
     cell.settle_widths(Counter({(8,): 200}))
-    cell.selection.add_sample(cell.tagged(batch.rows[:50]), 200)
+    cell.selection.add_sample(Sample(cell.tagged(batch.rows[:50]), np.arange(50), 200))
     key.receive(next(Arrival(batch.rows[50:150], 150).encode()))
     key.receive(Beginning(cell.to_data(), 200).encode())
     with pytest.raises(SubmodError, match="differ by 50 rows"):
