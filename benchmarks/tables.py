@@ -1,15 +1,17 @@
-"""Large files for the pipeline, grown from real rows."""
+"""Files for the pipeline: real rows as they are, and large tables grown from them."""
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import fastavro
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
+from scipy import sparse
 
-from . import cache, data
+from . import cache, data, vectors
 
 COLUMNS = [f"x{i}" for i in range(16)]
 DESCRIPTION = (
@@ -19,6 +21,21 @@ DESCRIPTION = (
 WARM_ROWS = 100_000  # enough to reach every kernel of a long run
 KEY_COUNTS = (40, 400)
 _GROUP_ROWS = 100_000
+
+
+def write(path: str, rows: Any, ids: np.ndarray, as_vector: bool = False) -> tuple[str, Any]:
+    """Writes a matrix as Parquet. Returns the argument that names its columns, and their names."""
+    if sparse.issparse(rows):
+        words = pa.array(rows.indices).cast(pa.string())
+        columns = {"words": pa.MapArray.from_arrays(rows.indptr.astype("i4"), words, rows.data)}
+        naming: tuple[str, Any] = "tokens", "words"
+    elif as_vector:
+        columns, naming = {"vector": vectors.as_column(rows)}, ("vector", "vector")
+    else:
+        columns = {f"x{i}": cells for i, cells in enumerate(rows.T)}
+        naming = "features", list(columns)
+    pyarrow.parquet.write_table(pa.table({"id": ids, **columns}), path, row_group_size=8192)
+    return naming
 
 
 def _tables(rows: int) -> Iterator[pa.Table]:

@@ -8,6 +8,7 @@ NAMES = (
     "lift",
     "embeddings",
     "large_k",
+    "certificates",
     "quality",
     "pipeline",
     "keys",

@@ -1,20 +1,11 @@
 """The default objective's picks, judged on all rows."""
 
-import multiprocessing
-import os
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
-
-import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
-from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from beam_submod import Sketch, objectives, select
 
-from .. import command, lift, vectors
+from .. import command, lift, parallel, tables
 from ..results import Result, Size, Table, share
 
 _UPDATE_ROWS = 1000
@@ -63,10 +54,7 @@ def run(size: Size) -> Result:
     columns = [(way, order) for way in _IN_MEMORY for order in _ORDERS]
     tasks = [_Task(*line, *column, rows) for line in lines for column in columns]
     tasks += [_Task(name, one_k, way, "sorted", rows) for name in lift.NAMES for way in _COMMANDS]
-    # Nothing here is timed, so the runs share the cores.
-    workers = 1 if size.quick else len(os.sched_getaffinity(0))
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        found = dict(zip(tasks, pool.map(_measure, tasks), strict=True))
+    found = parallel.each(_measure, tasks, size)
 
     in_memory = Table(
         ["data", "k", "uniform's cover", "greedy's cover", "faiss"]
@@ -108,18 +96,19 @@ def _baselines(name: str, k: int, rows: int) -> list[str]:
 def _measure(task: _Task) -> _Found:
     case = _case(task.name, task.rows)
     order = case.order(task.order)
-    with threadpool_limits(1):
-        if task.way in _COMMANDS:
-            with tempfile.TemporaryDirectory() as folder:
-                flags = _write(case, order, path := f"{folder}/rows.parquet")
-                done = command.summarize(path, task.k, *flags, *_COMMANDS[task.way])
-            if done.failure:
-                return _Found(done.failure, None)
-            picks, reported = done.answer.ids, done.answer.stats[0]["value_all_rows"]
-        else:
-            summary = _in_memory(task, case, case.rows[order])
-            picks, reported = order[summary.ids], summary.value_all_rows
-        value, (uniform, best) = case.value(picks, task.k), case.ends(task.k)
+    if task.way in _COMMANDS:
+        with tempfile.TemporaryDirectory() as folder:
+            path = f"{folder}/rows.parquet"
+            kind, names = tables.write(path, case.rows[order], order, as_vector=case.cosine)
+            flags = f"--{kind}", ",".join(names) if kind == "features" else names
+            done = command.summarize(path, task.k, *flags, *_COMMANDS[task.way])
+        if done.failure:
+            return _Found(done.failure, None)
+        picks, reported = done.answer.ids, done.answer.stats[0]["value_all_rows"]
+    else:
+        summary = _in_memory(task, case, case.rows[order])
+        picks, reported = order[summary.ids], summary.value_all_rows
+    value, (uniform, best) = case.value(picks, task.k), case.ends(task.k)
     short = "" if len(picks) == task.k else f" ({len(picks):,} picks)"
     error = None if reported is None else abs(reported / value - 1)
     return _Found(share((value - uniform) / (best - uniform)) + short, error)
@@ -136,21 +125,6 @@ def _in_memory(task: _Task, case: lift.Case, rows: Any) -> Any:
     for start in range(0, len(case), _UPDATE_ROWS):
         sketch.update(rows[start : start + _UPDATE_ROWS])
     return sketch.finish()
-
-
-def _write(case: lift.Case, order: np.ndarray, path: str) -> list[str]:
-    """Returns the flags that name the file's columns."""
-    rows = case.rows[order]
-    if sparse.issparse(rows):
-        words = pa.array(rows.indices).cast(pa.string())
-        columns = {"words": pa.MapArray.from_arrays(rows.indptr.astype("i4"), words, rows.data)}
-        flag = "--tokens"
-    elif case.cosine:
-        columns, flag = {"vector": vectors.as_column(rows)}, "--vector"
-    else:
-        columns, flag = {f"x{i}": cells for i, cells in enumerate(rows.T)}, "--features"
-    pq.write_table(pa.table({"id": order, **columns}), path, row_group_size=8192)
-    return [flag, ",".join(columns)]
 
 
 def _largest(errors: list[float | None]) -> str:
