@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from . import wire
+from .values import as_python
 from .wire import Packed
 
 Records: TypeAlias = Any  # list[Any] | Packed | Slim | pa.RecordBatch
@@ -94,13 +95,8 @@ def as_list(records: Records) -> list[Any]:
         return records.values()
     try:
         return records.to_pylist()
-    except ValueError:  # nanoseconds, which datetime cannot hold, and no pandas to hold them
-        columns = [
-            list(column.to_numpy(zero_copy_only=False))
-            if getattr(column.type, "unit", None) == "ns"
-            else column.to_pylist()
-            for column in records.columns
-        ]
+    except (OverflowError, ValueError, LookupError):  # times that Python's types cannot hold
+        columns = map(as_python, records.columns)
         names = records.schema.names
         return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 

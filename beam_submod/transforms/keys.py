@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from .. import limits
 from ..data import wire
+from ..data.values import as_python
 from ..errors import SubmodError
 from ..features import access
 from ..features.access import Column
@@ -121,7 +122,7 @@ def _distinct(column: Column) -> tuple[list[Any], np.ndarray]:
     """Values and codes. A value may stand more than once."""
     if not isinstance(column, list) and not pa.types.is_nested(column.type):
         coded = column.dictionary_encode(null_encoding="encode")
-        return coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.int64)
+        return as_python(coded.dictionary), coded.indices.to_numpy().astype(np.int64)
     values = access.as_values(column)
     if not set(map(type, values)) <= {str, int}:  # a dict takes 1, 1.0 and True for one
         return values, np.arange(len(values))

@@ -180,7 +180,7 @@ def test_the_reservoir_lies_in_state_and_is_compacted():
         key.send(dicts(matrix[start : start + 4096], start))
         sketch.update(matrix[start : start + 4096])
     held = sum(len(decode(piece).rows) for piece in key.states.sample.pieces)
-    assert 8192 <= held <= 2 * 8192
+    assert 24_576 <= held <= 2 * 24_576
     (summary,), expected = key.fire(), sketch.finish()
     assert (picked(summary), summary.basis) == (expected.ids, "sample")
     assert [record["v"] for record in summary.records] == matrix[expected.ids].tolist()

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.matrix import Matrix, Sparse
 from ...objectives.base import Fit
-from ...objectives.similarity import place, to_reference
+from ...objectives.similarity import coordinates, place, to_reference
 from ..nearest import Nearest
 from ..threads import in_parallel, spans
 from .kernels import keep_best
@@ -132,7 +132,7 @@ class Space:
 
 
 def _coordinates(fit: Fit, features: Matrix) -> Any:
-    points = place(fit, features)
+    points = coordinates(fit, place(fit, features))
     if not isinstance(points, Sparse):
         return np.clip(points, -1e15, 1e15).astype(np.float32)
     from scipy.sparse import csr_array  # it is slow to import, and dense rows do without it
