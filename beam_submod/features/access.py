@@ -1,7 +1,7 @@
 """Gets a column out of records: dicts, Rows, NamedTuples, other objects, or an Arrow batch."""
 
 import difflib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..data.records import Records
+from ..data.values import leaf_values, walk
 from ..errors import SubmodError
 
 Column: TypeAlias = Any  # list[Any] | pa.Array
@@ -71,21 +72,10 @@ def as_values(cells: Column) -> list[Any]:
     return cells if isinstance(cells, list) else cells.to_pylist()
 
 
-def with_dicts(cells: Column, key: Callable[[Any], Any] = lambda key: key) -> list[Any]:
-    """As `as_values`, but Arrow's maps come as dicts, with `key` applied to their keys."""
-
-    def convert(value: Any, kind: pa.DataType) -> Any:
-        if value is None:
-            return None
-        if pa.types.is_map(kind):
-            return {key(name): convert(item, kind.item_type) for name, item in value}
-        if pa.types.is_struct(kind):
-            return {field.name: convert(value[field.name], field.type) for field in kind}
-        return [convert(item, kind.value_type) for item in value] if is_list(kind) else value
-
-    if isinstance(cells, list) or "map<" not in str(cells.type):
-        return as_values(cells)
-    return [convert(value, cells.type) for value in cells.to_pylist()]
+def with_dicts(cells: Column) -> list[Any]:
+    """As `as_values`, but Arrow's maps come as dicts."""
+    has_maps = not isinstance(cells, list) and "map<" in str(cells.type)
+    return walk(cells, leaf_values, dict) if has_maps else as_values(cells)
 
 
 def is_missing(value: Any) -> bool:

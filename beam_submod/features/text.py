@@ -21,7 +21,7 @@ _NOT_WORD = r"[^\pL\pN\pM]+"
 _INVISIBLE = r"[\x{FE00}-\x{FE0F}\x{AD}]"
 _UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}ーｰ\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]"
 # The start of a list of strings or messages, or of one message, in JSON or as Python prints it.
-_PRINTED = r"""^\s*(?:array\()?(?:\[\s*)?[\[{]\s*['"]"""
+_PRINTED = r"""^\s*(?:array\()?(?:\[\s*)?[\[{]\s*(?:np\.str_\()?['"]"""
 _SAID = ("content", "text", "value", "parts", "message", "utterance")
 _SPEAKER = ("role", "from", "speaker", "author", "sender")
 _CHAT = ("messages", "conversation", "conversations")

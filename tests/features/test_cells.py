@@ -188,6 +188,7 @@ PARTS = [{"type": "text", "text": "boil rice salt"}, {"type": "image", "url": "a
         (["boil rice", None, "salt"], SAID),
         (str(np.array(["boil rice", "salt"])), SAID),
         (json.dumps(["boil\nrice", "salt"]), SAID),
+        ("[np.str_('boil rice'), np.str_('salt')]", SAID),
         ("['tis] the", ["tis", "the"]),
         (CHAT, SAID),
         (json.dumps(CHAT, indent=1), SAID),

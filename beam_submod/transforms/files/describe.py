@@ -58,7 +58,7 @@ def describe(given: Arguments) -> FileSet:
     if resume or save:
         schema["lengths"] = roles.lengths
         window_name = saved.name_of_windows(windows(window))
-        retention = seconds_of("retention", given["retention"], least=1)
+        retention = seconds_of("retention", given["retention"], least=0)
         folders = saved.open_folders(config, resume, save, window_name, schema, retention)
         notes += folders.notes
         new, skipped = sources.sort_files(dataset.files, folders)
