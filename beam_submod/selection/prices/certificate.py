@@ -91,7 +91,7 @@ class Certificate:
 
     def fitted_to(self, sample: Rows) -> "Certificate":
         """With prices that suit the sample, whose rows do not count as seen."""
-        return self._repriced(self._prices_of(sample))
+        return self._repriced(self._prices_of(sample, effort=3))
 
     def bound(self, known: float) -> float:
         """On any set's gain over ∅. `known` is some set's, and only guides the fit."""
@@ -135,10 +135,10 @@ class Certificate:
         held.append(table[rows[stay[old:]]])
         return replace(self.with_scores(scores[~stay]), held=tuple(held), scores=scores[stay])
 
-    def _prices_of(self, rows: Rows) -> list[Prices]:
+    def _prices_of(self, rows: Rows, effort: int = 1) -> list[Prices]:
         ground = self.function.bind(rows, self.k)
         picks = greedy(ground, self.k, ground.everything)[0]
-        return lasting_prices(ground, self.k, self.prices, self.dropped, picks)
+        return lasting_prices(ground, self.k, self.prices, self.dropped, picks, effort)
 
     def _repriced(self, prices: list[Prices]) -> "Certificate":
         if not len(self.scores):

@@ -45,7 +45,7 @@ class Pricing:
         constant = sum(_constant(term.lines(level)) for term, level in pairs)
         return Priced(constant + self._best(scores)[0], levels, scores)
 
-    def fit(self, known: float) -> Priced:
+    def fit(self, known: float, effort: int = 1) -> Priced:
         """`known` is the gain of the best set known."""
         terms, target = self.terms, known * (1 + _CLOSE)
         reached = self.reached
@@ -59,10 +59,10 @@ class Pricing:
             for term, levels in zip(terms, reached, strict=True)
         ]
         latest, rows, pace = best, self._picks, _PACE
-        for _ in range(_ROUNDS):
+        for _ in range(effort * _ROUNDS):
             if best.bound <= target:
                 break
-            rows = np.union1d(rows, highest(latest.scores, 2 * self.k + 64))
+            rows = np.union1d(rows, highest(latest.scores, effort * (2 * self.k + 64)))
             levels, pace = self._descend(rows, latest.levels, lowest, known, pace)
             latest = self.priced(levels)
             stalled = 0 <= best.bound - latest.bound < _STALLED * best.bound
@@ -120,7 +120,12 @@ class Pricing:
 
 
 def lasting_prices(
-    ground: Ground, k: int, prices: list[Prices], dropped: np.ndarray, picks: np.ndarray
+    ground: Ground,
+    k: int,
+    prices: list[Prices],
+    dropped: np.ndarray,
+    picks: np.ndarray,
+    effort: int = 1,
 ) -> list[Prices]:
     """Higher prices that later rows are unlikely to make too high, since none may fall again.
 
@@ -129,7 +134,7 @@ def lasting_prices(
     if any(isinstance(term.objective, FacilityLocation) for term in ground.function.terms):
         pricing = Pricing(ground, k, prices, dropped, picks)
         terms, reached = pricing.terms, pricing.reached
-        levels = pricing.fit(ground.gained(picks)).levels
+        levels = pricing.fit(ground.gained(picks), effort).levels
     else:
         terms = columns_of(ground, picks, prices)
         reached = [term.reached(np.arange(len(picks))) for term in terms]
