@@ -7,9 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.matrix import Sparse
 from .base import Fit, Table
-from .similarity import Referenced, place, to_reference
+from .similarity import _NEAR_IN_SINGLE, Referenced, place, to_reference
 from .state import State
+
+BLOCK = 1024  # single precision adds up no more similarities than this
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,7 +25,17 @@ class FacilityLocation(Referenced):
     name = "facility-location"
     _multilinear = True
     _maximum = 1.0
-    _rounding = 1e-4  # similarities are held in single precision
+
+    def _error(self, fit: Fit) -> float:
+        """Similarities are held in single precision. docs/bounds.md counts the operations."""
+        reference = fit["reference"]
+        if isinstance(reference, Sparse):
+            width = int(np.diff(reference.starts).max(initial=0))
+            squares = reference.row_sums(reference.values**2)
+        else:
+            width, squares = reference.shape[1], np.einsum("ij,ij->i", reference, reference)
+        far = min(fit["gamma"] * float(squares.max(initial=0.0)), _NEAR_IN_SINGLE)
+        return 2.0**-24 * (min(len(reference), BLOCK) + (width + 4) * (1 + 4 * far) + 512)
 
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
         sims = to_reference(fit, place(fit, table.matrix), table.precise)
@@ -49,11 +62,14 @@ class Nearest(NamedTuple):
 
     def gain(self, row: int, floor: float) -> float:
         sims, best = self
-        total = zero = best.dtype.type(0)
-        for r in range(len(best)):
-            step = sims[row, r] - best[r]
-            total += step if step > zero else zero
-        return np.float64(total) / max(len(best), 1)  # no reference if all rows are kept ones
+        total, zero = 0.0, best.dtype.type(0)
+        for start in range(0, len(best), BLOCK):
+            part = zero
+            for r in range(np.uint64(start), np.uint64(min(start + BLOCK, len(best)))):
+                step = sims[row, r] - best[r]
+                part += step if step > zero else zero
+            total += part
+        return total / max(len(best), 1)  # no reference if all rows are kept ones
 
     def add(self, row: int) -> None:
         sims, best = self

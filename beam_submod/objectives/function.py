@@ -40,7 +40,6 @@ class Function:
         self.monotone = all(part._is_monotone() for part in parts)
         self.non_negative = all(p._is_non_negative(f) for p, f in zip(parts, fits, strict=True))
         self.maximum = sum(term.weight * term.objective._maximum for term in self.terms)
-        self.rounding = max(part._rounding for part in parts)
 
     @staticmethod
     def fit(
@@ -63,6 +62,11 @@ class Function:
             given = kind, population, closed, k, rules, scores[:size], len(kept or ())
             fits.append(part._fit(Sample(matrix[:size], *given)))
         return Function(objective, fits, kept)
+
+    @cached_property
+    def rounding(self) -> float:
+        """The share by which a bound is widened for the rounding errors of the gains."""
+        return max(t.objective._error(fit) for t, fit in zip(self.terms, self.fits, strict=True))
 
     @cached_property
     def population(self) -> int:

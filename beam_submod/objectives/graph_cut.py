@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..validate import number
 from .base import Fit, Sample, Table
-from .pairwise import Pairwise, pairwise
+from .pairwise import pairwise
 from .similarity import Referenced, place, space_of, to_itself, to_reference
 from .state import State
 
@@ -49,7 +50,7 @@ class GraphCut(Referenced):
         fit["grows"] = sampled and rows > 0 and not fit["whole"] and sample.rules > 1
         return fit
 
-    def _growth(self, fit: Fit, state: Pairwise) -> np.ndarray:
+    def _growth(self, fit: Fit, state: Any) -> np.ndarray:
         """At least what one more row of data adds to each row's gain."""
         return (state.scores + self.penalty) / (fit["stands_for"] * len(fit["reference"]))
 
@@ -58,7 +59,7 @@ class GraphCut(Referenced):
         scores = -self.penalty * to_itself(fit, points)
         for start in range(0, len(points), _SLICE):
             sims = to_reference(fit, points[start : start + _SLICE], precise=True)
-            totals = np.maximum(sims, 0, out=sims).sum(axis=1)
+            totals = (sims if fit["gamma"] else np.maximum(sims, 0, out=sims)).sum(axis=1)
             scores[start : start + _SLICE] += fit["stands_for"] * totals
         return pairwise(space_of(fit, points), scores, 2 * self.penalty, table)
 

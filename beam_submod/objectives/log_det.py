@@ -27,6 +27,7 @@ class LogDet(Similar):
     sigma: float = 1.0
 
     name = "log-det"
+    _chunk_rows = 16_384  # each chunk factors every solution anew
     _largest_set = 4000  # each candidate keeps a row of the Cholesky factor
 
     def __post_init__(self) -> None:

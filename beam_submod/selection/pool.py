@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..objectives.function import NO_ROWS, Ground
+from ..offline.exchange import Determinant, has_determinant
 from ..offline.greedy import greedy
 from ..offline.kernels import swap_members
 
@@ -26,6 +27,27 @@ class Pool:
     cutoff: float = 0.0  # a row whose single gain is below this is unlikely to win
 
     def update(self, ground: Ground, rows: np.ndarray, k: int) -> None:
+        if not has_determinant(ground):
+            self._select(ground, rows, k)
+            return
+        # Greedy would build its whole factor again, so it runs only while many rows can gain.
+        start, many = 0, 2 * k + 128
+        while start < len(rows):
+            stop = 4 * (start + many) if start or len(self.best) < k else len(rows)
+            part, start = rows[start:stop], stop
+            if len(self.best) < k:
+                self._select(ground, part, k)
+                continue
+            swaps = Determinant(ground, self.best)
+            part = swaps.promising(part)
+            if len(part) > many:
+                self._select(ground, np.sort(part), k)
+            elif len(part):
+                members = swaps.swapped(part)
+                winners = np.concatenate([members, np.setdiff1d(part, members)])
+                self._admit(ground, winners, ground.gained(members), k)
+
+    def _select(self, ground: Ground, rows: np.ndarray, k: int) -> None:
         candidates = np.concatenate([self.rows, rows])
         winners, gains = greedy(ground, k, candidates)
         if len(winners) and winners.max() >= rows[0]:
@@ -47,8 +69,9 @@ class Pool:
             self._admit(ground, members, ground.gained(members), len(members))
 
     def _admit(self, ground: Ground, winners: np.ndarray, gain: float, k: int) -> None:
+        """`gain` is that of the first k winners."""
         if gain > self.best_gain:
-            self.best, self.best_gain = winners, gain
+            self.best, self.best_gain = winners[:k], gain
         again = np.zeros(len(ground), bool)
         again[winners] = True
         self.rows = np.concatenate([winners, self.rows[~again[self.rows]]])[: pool_size(k)]

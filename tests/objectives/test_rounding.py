@@ -6,9 +6,12 @@ from scipy.sparse import csr_array
 
 from beam_submod import Sketch
 from beam_submod.objectives import FacilityLocation, FeatureBased, LogDet, SetFunction
+from beam_submod.objectives.facility_location import Nearest
+from beam_submod.objectives.function import NO_ROWS
+from beam_submod.objectives.kernels import gains_over
 from tests import formulas as F
 from tests import literal
-from tests.helpers import ground_of, streaming_sketch
+from tests.helpers import ground_of, prepared, streaming_sketch
 
 
 def points(seed=0, columns=4):
@@ -42,12 +45,26 @@ def test_facility_location(name, form):
     X, gamma = NASTY[name]
     singles = F.rbf(X, X, gamma).mean(axis=1)
     objective = FacilityLocation(gamma=gamma, scale="none", reference=form(X))
-    found = ground_of(objective, form(X), 1, precise=False).singles
-    assert found == pytest.approx(singles, rel=FacilityLocation._rounding / 4)
+    ground = ground_of(objective, form(X), 1, precise=False)
+    assert ground.singles == pytest.approx(singles, rel=ground.function.rounding / 4)
     for sketch in (Sketch(objective, 1), streaming_sketch(objective, 1, 280)):
         summary = sketch.update(form(X)).finish()
         assert summary.value == pytest.approx(singles[summary.ids[0]], rel=1e-9)
         assert singles.max() * (1 - 1e-12) <= summary.upper_bound <= singles.max() * 1.001
+
+
+def test_a_million_reference_rows_stay_within_the_margin():
+    objective = FacilityLocation(gamma=1, scale="none", reference=np.zeros((1 << 20, 1)))
+    _, function, rows = prepared(objective, np.full((2, 1), 0.6), 1)
+    sims = np.full((2, 1 << 20), np.exp(-0.36), np.float32)  # the sum's errors all lean one way
+    found = gains_over.compiled(Nearest(sims, sims[0] * 0), NO_ROWS, NO_ROWS, rows.tags, 0.0)
+    assert found == pytest.approx(np.exp(-0.36), rel=function.rounding / 4)
+    assert function.rounding < 1e-4
+
+
+def test_the_margin_grows_with_the_width():
+    margins = [prepared(FacilityLocation(), points(0, d), 1)[1].rounding for d in (4, 4000)]
+    assert margins[0] < 1e-4 < 4000 * 2.0**-24 < margins[1]
 
 
 def test_exact_search_in_single_precision_does_not_claim_a_near_tie():

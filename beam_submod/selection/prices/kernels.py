@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from ...jit import kernel
+from ...objectives.facility_location import BLOCK
 
 # The forms of φ. Kept rows shift it, which `base` expresses: see `rise`.
 ROOT, LOG, CAP, CHANCE, NEAREST = range(5)
-_BLOCK = 1024  # single precision adds up no more than this
 
 
 @kernel
@@ -152,8 +152,8 @@ def nearest_three(sims: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def sums_above(sims: np.ndarray, rows: np.ndarray, floors: np.ndarray) -> np.ndarray:
     out, zero = np.zeros(len(rows)), floors.dtype.type(0)
     for i in range(len(rows)):
-        for start in range(0, len(floors), _BLOCK):
-            part, under = sims[rows[i], start : start + _BLOCK], floors[start : start + _BLOCK]
+        for start in range(0, len(floors), BLOCK):
+            part, under = sims[rows[i], start : start + BLOCK], floors[start : start + BLOCK]
             total = zero
             for r in range(len(under)):
                 step = part[r] - under[r]
