@@ -99,7 +99,7 @@ def select(
         rows = dataclasses.replace(rows, records=list(range(len(rows))))
     if len(rows) >= selection.needed:
         order = np.random.default_rng(settings.seed).permutation(len(rows))
-        selection.add_sample(Sample(rows, order, len(rows)))
+        selection.add_sample(Sample(rows, order, len(rows)), ample=True)
     elif len(rows):
         selection.hold(rows)
     outcome = answer.finish(selection)

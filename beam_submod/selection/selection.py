@@ -126,13 +126,13 @@ class Selection:
             rows = self.kept.others(rows) if self.kept else rows
             self.reservoir = self.reservoir.add(rows, self.settings.seed, self.settings.k)
 
-    def _open_reservoir(self, example: Rows) -> Reservoir:
+    def _open_reservoir(self, example: Rows, ample: bool = False) -> Reservoir:
         """With the rows that wait. A sample of large rows has fewer."""
         settings, example = self.settings, example[:256]
         size = example.nbytes // max(len(example), 1)
         size += 0 if example.records is None else record_bytes(example.records)
         sparse = any(isinstance(matrix, Sparse) for matrix in example.matrices)
-        reservoir = Reservoir(settings.sample_rows(sparse, size))
+        reservoir = Reservoir(settings.sample_rows(sparse, size, ample))
         for rows in self.pending:
             reservoir = reservoir.add(rows, settings.seed, settings.k)
         return reservoir
@@ -147,13 +147,13 @@ class Selection:
             self.pending = [rows]  # what it held had no rows, only their shape
         self.waiting += len(rows)
 
-    def add_sample(self, sample: Sample) -> None:
+    def add_sample(self, sample: Sample, ample: bool = False) -> None:
         """Offers a uniform sample of new rows, and fixes f by it. The rows are not copied."""
         settings, total = self.settings, self.arrived + sample.population
         self.arrived += len(sample.rows)
         sample = self.kept.others_in(sample) if self.kept else sample
         if settings.refines and self.selector is None:
-            self.reservoir = self._open_reservoir(sample.rows)
+            self.reservoir = self._open_reservoir(sample.rows, ample)
         if self.reservoir:
             self.reservoir = self.reservoir.add_sample(sample, settings.k).trimmed(settings.k)
         order, head = np.append(sample.order, sample.spares()), None

@@ -19,6 +19,8 @@ from ..validate import choice, number, whole
 from .nearest import place_of
 
 HELD_OUT = 12_288  # rows of a sample that take no part in choosing, unless it holds all rows
+AMPLE_BYTES = 448 << 20
+_WIDE_BYTES = 512
 _EXACT_ROWS = 4096
 _FIRST_FORMAT = {"distinct": False, "rules": 1}  # for the settings that version 1 did not have
 
@@ -142,12 +144,18 @@ class Settings:
         sizes = (self._sampling[index].reference_size for index in self.covering)
         return min((size or _EXACT_ROWS for size in sizes), default=_EXACT_ROWS)
 
-    def sample_rows(self, sparse: bool, row_bytes: int) -> int:
-        """The size of the sample from which picks are refined. docs/how-it-works.md says why."""
-        k = self.k
-        rows = max(min(300 * k, 30_000), min(100 * k, 100_000), 60 * k, 12_288)
-        rows = max(rows, min(2 * rows, 100_000)) if sparse else rows
-        return max(min(rows + HELD_OUT, self.sample_bytes // (row_bytes + 1)), 2 * k, 32)
+    def search_rows(self, sparse: bool) -> int:
+        """How many sampled rows the search for picks takes. docs/how-it-works.md says why."""
+        rows = max(min(300 * self.k, 30_000), min(100 * self.k, 100_000), 60 * self.k, 12_288)
+        return max(rows, min(2 * rows, 100_000)) if sparse else rows
+
+    def sample_rows(self, sparse: bool, row_bytes: int, ample: bool = False) -> int:
+        """The size of that sample. An `ample` one is not stored, so wide rows may have more."""
+        rows, most = self.search_rows(sparse), self.sample_bytes
+        if ample and not sparse and row_bytes >= _WIDE_BYTES:
+            # In many dimensions, a larger sample has rows that lie clearly nearer to a centre.
+            rows, most = max(rows, min(3000 * self.k, 280_000)), max(most, AMPLE_BYTES)
+        return max(min(rows + HELD_OUT, most // (row_bytes + 1)), 2 * self.k, 32)
 
     @property
     def sample_bytes(self) -> int:

@@ -11,7 +11,7 @@ from ..errors import SubmodError
 from ..features.columns import Columns, Needs
 from ..objectives.function import sample_size
 from ..selection.selection import Kept, Selection
-from ..selection.settings import Settings
+from ..selection.settings import AMPLE_BYTES, Settings
 from ..validate import count_of
 
 SAMPLE_ROWS = 16_384
@@ -38,6 +38,7 @@ class Config:
     in_pieces: bool = False  # a large result may leave in several pieces
     spool: str | None = None  # a folder that all steps reach, in which large elements wait
     in_order: bool = False  # one instance of each step sees all rows, in their order
+    ample: bool = False  # no state is saved, so a sample may be larger
     capped: bool = False  # the runner limits the size of an element
 
     def __post_init__(self) -> None:
@@ -95,7 +96,7 @@ class Config:
         if not settings.refines:
             return min(self.sample_rows, max(_KEY_BYTES // (row_bytes + 1), _FEW_ROWS)), 0
         if self.share is None:
-            return settings.sample_rows(sparse, row_bytes), settings.k
+            return settings.sample_rows(sparse, row_bytes, self.ample), settings.k
         # The rows are not all counted yet, so each has a fixed chance.
         k = min(count_of(self.share, count), limits.K)
         drawn = np.count_nonzero(priorities <= _ROWS_A_PICK * self.share * 2.0**64)
@@ -107,7 +108,8 @@ class Config:
     def sample_bytes(self) -> int:
         if not self.settings.refines:
             return _KEY_BYTES
-        return (_with_k(self, limits.K) if self.share else self).settings.sample_bytes
+        settings = (_with_k(self, limits.K) if self.share else self).settings
+        return max(settings.sample_bytes, AMPLE_BYTES * self.ample)
 
     def sized(self, rows: int) -> "Config":
         """For a key with so many usable rows."""

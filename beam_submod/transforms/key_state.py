@@ -86,7 +86,7 @@ class KeyState:
         if self.config.preview and not selection.arrived:
             self.preview = rows.bare()[order[:PREVIEW_ROWS]]
         if len(order) < population or population >= selection.needed:
-            selection.add_sample(Sample(self.tagged(rows), order, population))
+            selection.add_sample(Sample(self.tagged(rows), order, population), self.config.ample)
         else:
             selection.add(self.tagged(rows[order].whole()))
 

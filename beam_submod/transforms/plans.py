@@ -53,4 +53,4 @@ def bounded(
     """The arguments are those of `two_passes`. One pass has no use for `second`."""
     if config.passes == 1:
         return one_pass(config, first, folders, repeated)
-    return two_passes(config, first, second, folders, repeated)
+    return two_passes(replace(config, ample=folders is None), first, second, folders, repeated)

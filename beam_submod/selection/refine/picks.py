@@ -14,7 +14,7 @@ from ...objectives.state import State
 from ...offline.greedy import greedy
 from ...offline.swap import swap_search
 from ..reservoir import Sample
-from ..settings import Settings
+from ..settings import HELD_OUT, Settings
 from . import kernels
 from .search import floors_of, link_count, search, winners
 from .space import Space
@@ -35,10 +35,12 @@ def choose(
     k, rows = settings.k, sample.rows
     spaces = {term: space_of(settings, function, term, rows, judges) for term in settings.covering}
     if len(function.terms) == 1:
-        picks = rows[judges[search(spaces[0], k)]].whole()
+        found = search(spaces[0], k, _taken(settings, spaces[0]))
+        picks = rows[judges[found]].whole()
         return filled(
             once(picks, by_features=True), k, rows, np.append(sample.order, sample.spares())
         )
+    spaces = {term: space.first(_taken(settings, space)) for term, space in spaces.items()}
     hopeful = np.concatenate([judges[winners(space, k)] for space in spaces.values()])
     candidates = once(Rows.join([rows[hopeful].whole(), stored]))
     if not len(candidates):
@@ -56,6 +58,12 @@ def choose(
     if not function.monotone:
         return picks
     return filled(picks, k, rows, np.append(sample.order, sample.spares()))
+
+
+def _taken(settings: Settings, space: Space) -> int:
+    """A sample that has all rows may be a little larger, and then the search takes it whole."""
+    rows = settings.search_rows(space.is_sparse)
+    return len(space) if len(space) <= rows + HELD_OUT else rows
 
 
 def once(rows: Rows, by_features: bool = False) -> Rows:

@@ -7,12 +7,16 @@ from . import kernels
 from .space import REGION_ROWS, Links, Space
 
 _DENSE = np.zeros(0, np.int32)
-_SWEEPS, _MOVES = 4, 2
-_RIVALS, _JUDGES, _BLOCK_ROWS = 512, 4096, 384
+_SWEEPS = 4
+_RIVALS, _JUDGES, _BLOCK_ROWS = 256, 2048, 384
 
 
-def search(space: Space, k: int) -> np.ndarray:
-    """Places in the sample, best first. There are fewer than k if no other row adds anything."""
+def search(whole: Space, k: int, rows: int) -> np.ndarray:
+    """Places in the sample, best first. There are fewer than k if no other row adds anything.
+
+    The first `rows` find the picks. Moving them costs far less, so all rows take part in that.
+    """
+    space = whole.first(rows)
     hopeful = winners(space, k)
     if not len(hopeful):
         return hopeful
@@ -24,10 +28,12 @@ def search(space: Space, k: int) -> np.ndarray:
     else:  # the floors hid what the others add
         picks = kernels.greedy(*graph, space.floors.copy(), k)[0]
     picks = hopeful[picks]
-    del graph
-    for _ in range(_MOVES if len(picks) else 0):
-        links = space.links(space.features(picks), min(len(picks), 6))
-        picks = _moved(space, picks, links)
+    del graph, floors
+    space = whole
+    if not len(picks):
+        return picks
+    links = space.links(space.features(picks), min(len(picks), 6))
+    picks = _moved(space, picks, links)
     if len(picks) < 2:
         return picks
     order = kernels.greedy(*kernels.graph_of(*links, len(picks)), space.floors.copy(), k)[0]

@@ -38,6 +38,14 @@ class Space:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def first(self, count: int) -> "Space":
+        """A smaller sample, whose rows have the same places."""
+        if count >= len(self):
+            return self
+        space = Space(self.fit, self.matrix, self.rows[:count], self._kept)
+        space.floors = self.floors[:count]
+        return space
+
     def features(self, at: slice | np.ndarray) -> Matrix:
         return self.matrix[self.rows[at]]
 
@@ -99,18 +107,17 @@ class Space:
 
     def links(self, targets: Matrix, count: int) -> Links:
         """With many targets, a region looks only at those for which it is among the nearest."""
-        regions = len(self.regions)
-        probes = max(
-            _PROBES, (_SPARSE_SHOWN if self.is_sparse else _SHOWN) * regions // len(targets)
-        )
-        if probes >= regions:
-            shown = [np.arange(len(targets))] * regions
+        wanted, everywhere = _SPARSE_SHOWN if self.is_sparse else _SHOWN, None
+        if len(targets) <= wanted * 1.4 or len(self) <= REGION_ROWS * _PROBES:
+            everywhere, groups = place(self.fit, targets), [np.arange(len(self))]
+            shown = [np.arange(len(targets))]
         else:
+            groups = self.regions
+            probes = min(max(_PROBES, wanted * len(groups) // len(targets)), len(groups))
             near = self._nearest_centres(targets.__getitem__, len(targets), probes)
-            shown = [group // probes for group in _groups(near.ravel(), regions)]
+            shown = [group // probes for group in _groups(near.ravel(), len(groups))]
         shape = len(self), count
         links = Links(np.full(shape, -1, np.int32), np.zeros(shape, np.float32))
-        everywhere = place(self.fit, targets) if probes >= regions else None
 
         def link(task: tuple[np.ndarray, np.ndarray]) -> None:
             own, theirs = task
@@ -124,8 +131,8 @@ class Space:
 
         tasks = [
             (own[span], theirs)
-            for own, theirs in zip(self.regions, shown, strict=True)
-            for span in spans(len(own), 2 * REGION_ROWS)
+            for own, theirs in zip(groups, shown, strict=True)
+            for span in spans(len(own), 2 * REGION_ROWS if everywhere is None else 1024)
         ]
         in_parallel(link, tasks)
         return links

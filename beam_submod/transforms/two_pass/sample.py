@@ -59,7 +59,7 @@ class _Pile:
             self.parts.append((rows[low], codes[low], priorities[low]))
             self.row_bytes = max(self.row_bytes, _row_bytes(self.parts[-1][0]))
         self.held += len(low)
-        if self.held > 1.2 * self.held_after_trim:
+        if self.held > 1.4 * self.held_after_trim:
             self._trim(config)
 
     def _trim(self, config: Config) -> None:
@@ -150,7 +150,7 @@ class Sample(beam.DoFn):
         self._bytes -= pile.held * pile.row_bytes
         pile.add(self.config, batch)
         self._bytes += pile.held * pile.row_bytes
-        most = max(_HELD_BYTES, 1.3 * self.config.sample_bytes * self.config.settings.refines)
+        most = max(_HELD_BYTES, 1.45 * self.config.sample_bytes * self.config.settings.refines)
         return self.finish_bundle() if self._bytes > most else ()
 
     def finish_bundle(self) -> Iterator[Any]:
