@@ -35,8 +35,6 @@ def parse_text(cell: Any) -> str | None:
         if not re.match(_PRINTED, cell) or (value := load_printed(cell)) is None:
             return cell
         cell = value
-    if not isinstance(cell, COLLECTIONS | Mapping | Number):
-        raise ValueError(f"{access.shown(cell)} is not text")
     return "\n".join(_said(cell, in_message=False))
 
 
@@ -74,12 +72,10 @@ def _said(value: Any, in_message: bool) -> Iterator[str]:
 def text_rows(cells: Column, problems: dict[int, str], needs: Needs) -> Sparse:
     """Counts of words: runs of letters and digits, in lower case."""
     first_rules = needs.rules == 1
-    if (
-        isinstance(cells, list)
-        or not access.is_text(cells.type)
-        or (not first_rules and pc.match_substring_regex(cells, _PRINTED).true_count)
-    ):
+    if isinstance(cells, list) or not access.is_text(cells.type):
         cells = _as_strings(cells, problems, first_rules)
+    if not first_rules and pc.match_substring_regex(cells, _PRINTED).true_count:
+        cells = _as_strings(list(map(parse_text, cells.to_pylist())), problems, first_rules)
     for row in access.missing(cells):
         problems.setdefault(row, "is missing")
     plain = first_rules or pc.all(pc.string_is_ascii(cells), min_count=0).as_py()
@@ -99,13 +95,12 @@ def text_rows(cells: Column, problems: dict[int, str], needs: Needs) -> Sparse:
 def _as_strings(cells: Column, problems: dict[int, str], only_strings: bool) -> pa.Array:
     texts: list[bytes | None] = []
     for row, cell in enumerate(access.with_dicts(cells)):
-        text = None
-        try:
-            if only_strings and not isinstance(cell, str) and not access.is_missing(cell):
-                raise ValueError(f"{access.shown(cell)} is not text")
-            text = cell if only_strings and isinstance(cell, str) else parse_text(cell)
-        except ValueError as error:
-            problems[row] = str(error)
+        text = cell if isinstance(cell, str) else None
+        if text is None and not access.is_missing(cell):
+            if only_strings or not isinstance(cell, COLLECTIONS | Mapping | Number):
+                problems[row] = f"{access.shown(cell)} is not text"
+            else:
+                text = parse_text(cell)
         texts.append(None if text is None else text.encode("utf-8", "replace"))
     return pa.array(texts, pa.large_string())
 

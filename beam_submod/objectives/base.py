@@ -151,7 +151,6 @@ class Basic(Objective):
     _compiled: ClassVar[bool] = True  # its state is a NamedTuple that numba can compile
     _multilinear: ClassVar[bool] = False  # its state honours `Table.shares`
     _maximum: ClassVar[float] = math.inf
-    _rounding: ClassVar[float] = 1e-9  # relative error of its gains, by which bounds are widened
     _chunk_rows: ClassVar[int] = 16_384
     _largest_set: ClassVar[float] = math.inf
     # The first release did not have these. They are saved only if set, so its settings still match.

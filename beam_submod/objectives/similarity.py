@@ -151,7 +151,7 @@ class Similar(Basic):
         scaled = self._is_scaled(sample.kind)
         fit: Fit = {"gamma": 0.0, "centre": None, "spread": None}  # gamma 0 stands for cosine
         variance = 0.0
-        if self._is_weighted(sample.kind) and sample.rules > 1:
+        if self._is_weighted(sample.kind):
             if rbf or not isinstance(matrix, Sparse):
                 raise SubmodError(f"{self.name}: idf is for the cosine of text or sparse rows")
             fit["rarity"] = fit_rarity(matrix)
