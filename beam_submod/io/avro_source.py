@@ -4,7 +4,7 @@ import io
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import IO, Any
 
@@ -33,6 +33,7 @@ class AvroSource(Source):
         super().__init__(file)
         with self._open() as (raw, reader):
             self.schema = inline(json.loads(reader.metadata["avro.schema"]))
+            self._has_durations = '"logicalType": "duration"' in json.dumps(self.schema)
             self._first_block = raw.tell()
             # The header and every block end in the same marker, so a whole file does too.
             raw.seek(self._first_block - _SYNC_BYTES)
@@ -113,11 +114,12 @@ class AvroSource(Source):
 
     def _records(self, block: Any) -> Iterator[Record]:
         done = 0
-        try:
-            for record in block:
+        # The error may be over a date beyond the year 9999.
+        with suppress(OverflowError, ValueError):
+            for record in () if self._has_durations else block:
                 yield record
                 done += 1
-        except (OverflowError, ValueError):  # It may be a date beyond the year 9999.
+        if done < block.num_records:
             data, schema = io.BytesIO(block.bytes_.getvalue()), tolerant(self.schema)
             again: Any = (
                 fastavro.schemaless_reader(data, schema, None) for _ in range(block.num_records)

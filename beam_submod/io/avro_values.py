@@ -42,7 +42,8 @@ def tolerant(schema: Schema) -> Schema:
     def renamed(node: Schema) -> Schema:
         if not isinstance(node, dict):
             return list(map(renamed, node)) if isinstance(node, list) else node
-        if node.get("logicalType") in _TIMES:
+        # Some releases of fastavro turn a duration's months into days. Renamed, it stays bytes.
+        if node.get("logicalType") in (*_TIMES, "duration"):
             return {**node, "logicalType": f"submod-{node['logicalType']}"}
         return map_children(node, renamed)
 

@@ -27,6 +27,7 @@ from .model import (
 _LIST = re.compile(r"\s*\[\s*[{\]]")
 _INDENTED = re.compile(r"\s*\{\s*[\r\n]")
 _SPACE = re.compile(r"[\s\ufeff]*")
+_TOO_LONG = f"a JSON value is longer than {MAX_RECORD_BYTES >> 20} MB"
 _DECODER = json.JSONDecoder()
 
 
@@ -46,8 +47,8 @@ def json_source(file: InputFile, options: ReadOptions, rules: int, alone: bool) 
             with closing(_Cursor(file, encoding)) as cursor:
                 document, _ = cursor.value()
                 is_all = not cursor.peek()
-        except SubmodError:
-            if indented:
+        except SubmodError as error:
+            if indented or _TOO_LONG in str(error):
                 raise
             is_all = False  # The reader of lines names the fault better.
         if is_all and (layout := _layout(file.path, document, alone)):
@@ -150,8 +151,7 @@ class _Cursor:
                 if cut_off and len(self._text) - self._at > MAX_RECORD_BYTES:
                     raise self._fault(
                         self._at,
-                        f"a JSON value is longer than {MAX_RECORD_BYTES >> 20} MB; "
-                        "save the rows as a list of objects, or as JSON Lines",
+                        f"{_TOO_LONG}; save the rows as a list of objects, or as JSON Lines",
                     ) from None
                 if not (cut_off and self._extend()):
                     raise self._fault(error.pos, f"truncated or not valid JSON ({cause})") from None

@@ -20,6 +20,8 @@ from .stores import S3, Bucket, failing_as, fixed_start, store_of
 TEXT_FORMATS = ("csv", "tsv", "jsonl")
 _BINARY = ("avro", "parquet", "arrow")
 _UPDATE_ATTEMPTS = 5
+# Beam's clients for these can neither lock a file nor replace it on a condition.
+_NO_STATE = {"azfs": "Azure Blob Storage", "hdfs": "HDFS"}
 
 
 def output_format(path: str) -> str:
@@ -101,6 +103,14 @@ def atomic_write(path: str) -> Iterator[IO[bytes]]:
             cause = error.strerror or one_line(error)
             raise SubmodError(f"{path}: cannot be written: {cause}") from error
         raise
+
+
+def check_keeps_state(folder: str | None) -> None:
+    if folder and (store := _NO_STATE.get(FileSystems.get_scheme(folder))):
+        raise SubmodError(
+            f"{folder}: state cannot be kept on {store}, where two runs could overwrite each "
+            "other's; keep it on a shared disk, S3 or Cloud Storage"
+        )
 
 
 def update(path: str, change: Callable[[bytes | None], bytes]) -> bytes | None:

@@ -21,7 +21,7 @@ from ..data import wire
 from ..data.hashing import draws
 from ..errors import FormatError, SubmodError, counted
 from ..features.tokens import ids_of
-from ..io.output import update
+from ..io.output import check_keeps_state, update
 from ..io.stores import failing_as, store_of
 from . import keys
 from .config import Config
@@ -36,8 +36,6 @@ _PART_NAME = re.compile(r"part-[0-9a-f]+\.submod")
 Part = tuple[str, int, str]  # a file's name, size and digest
 # What `WriteParts` emits: a part and the ends of its windows, or with no size, that one was begun.
 Written = tuple[Any, ...]
-# Beam's clients for these can neither lock a file nor replace it on a condition.
-_NO_STATE = {"azfs": "Azure Blob Storage", "hdfs": "HDFS"}
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ def open_folders(
     retention: float | None = None,
 ) -> Folders:
     """Checks the saved state against the job, and changes nothing. `retention` is in seconds."""
-    _check_store(save)
+    check_keeps_state(save)
     if retention is not None and windows == GlobalWindows.__name__:
         raise SubmodError("retention drops old windows from saved state, and this job has none")
     kept = [(key or b"", np.sort(rows.digests()).tobytes()) for key, rows in config.kept.items()]
@@ -97,14 +95,6 @@ def open_folders(
     return _with_expiry(folders, manifest, retention)
 
 
-def _check_store(folder: str | None) -> None:
-    if folder and (store := _NO_STATE.get(FileSystems.get_scheme(folder))):
-        raise SubmodError(
-            f"{folder}: state cannot be kept on {store}, where two runs could overwrite each "
-            "other's; keep it on a shared disk, S3 or Cloud Storage"
-        )
-
-
 def _with_expiry(folders: Folders, manifest: dict[str, Any], retention: float | None) -> Folders:
     ends, expired, notes = manifest.get("window_ends", []), manifest.get("expired"), []
     if retention is not None and ends:
@@ -130,7 +120,7 @@ def _shown(micros: int) -> str:
 
 
 def read_manifest(folder: str) -> dict[str, Any] | None:
-    _check_store(folder)
+    check_keeps_state(folder)
     with failing_as(folder, "cannot be read"):
         path = FileSystems.join(folder, MANIFEST)
         return _manifest(path, store_of(path).read_versioned(path)[0])
@@ -225,7 +215,7 @@ class WriteParts(beam.DoFn):
         if not self._data:
             self._name = f"part-{secrets.token_hex(12)}.submod"
             # A runner may lose what is emitted at a bundle's end. The commit then misses this part.
-            yield self._name, None, "", ()
+            yield in_window((self._name, None, "", ()), window)
         key_state: dict[str, Any] = {**candidates.data, "preview": None, "notes": []}
         entry = wire.dumps(b"CELL", [candidates.key, span := _span(window), key_state])
         self._data += _LENGTH.pack(len(entry)) + entry

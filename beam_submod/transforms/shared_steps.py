@@ -28,7 +28,7 @@ def read_state(pipeline: Any, window_fn: Any, folders: saved.Folders) -> Any:
     return (
         pipeline
         | "StateParts" >> beam.Create(folders.parts)
-        | "ReadState" >> beam.FlatMap(saved.read_part, folders.resume)
+        | "ReadState" >> beam.FlatMap(saved.read_part, folders.resume, folders.expired)
         | "WindowState" >> beam.WindowInto(window_fn)
         | "OwnWindow" >> beam.FlatMap(saved.in_own_window).with_output_types(Message)
     )

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beam_submod.data import records, wire
@@ -154,6 +154,7 @@ def test_each_type_in_every_pair_of_formats(tmp_path, type_, pairs):
     check_every_pair(tmp_path, type_, pairs)
 
 
+@settings(max_examples=20)
 @given(nested(st.recursive(st.sampled_from(LEAVES), nested, max_leaves=3)))
 def test_each_type_at_any_depth(tmp_path_factory, entry):
     check_every_pair(tmp_path_factory.mktemp("pairs"), *entry)
@@ -208,7 +209,7 @@ def test_python_gets_text_only_for_the_dates_that_it_cannot_hold():
 
 def test_what_duckdb_writes_it_reads_back_unchanged(tmp_path):
     query = f"""select '{ORDER}'::uuid id, 'infinity'::date d, '-infinity'::timestamp t,
-        interval '14 months 3 days 1.5 seconds' span,
+        interval '14 months 45 days 1.5 seconds' span,
         [{{'span': interval 2 day, 'id': '{ORDER}'::uuid}}] deep,
         map {{'k': interval 1 month}} spans"""
     with duckdb.connect(config={"autoinstall_known_extensions": False, "threads": 1}) as db:

@@ -27,7 +27,7 @@ class Splits:
             self._settled = (
                 start
                 | "Pieces" >> beam.Create(cut)
-                | "SurveyPieces" >> beam.MapTuple(_survey, dataset)
+                | "SurveyPieces" >> beam.Map(_survey, dataset)
                 | "GroupPieces" >> beam.GroupByKey()
                 | "SettlePieces" >> beam.FlatMapTuple(_settle)
             )
@@ -40,10 +40,11 @@ class Splits:
         splits = self._start | f"{name}Splits" >> beam.Create(self._plan)
         if self._settled is None:
             return splits
-        return splits | f"{name}Settled" >> beam.MapTuple(_settled, AsDict(self._settled))
+        return splits | f"{name}Settled" >> beam.Map(_settled, AsDict(self._settled))
 
 
-def _survey(at: int, piece: Split, dataset: Dataset) -> tuple[str, Any]:
+def _survey(numbered: tuple[int, Split], dataset: Dataset) -> tuple[str, Any]:
+    at, piece = numbered
     return piece.path, (at, (piece, dataset.survey(piece)))
 
 
@@ -51,5 +52,6 @@ def _settle(_: str, surveyed: Any) -> Any:
     return pieces.settle_all(dict(surveyed)).items()
 
 
-def _settled(at: int, split: Split, settled: dict[int, Split]) -> tuple[int, Split]:
+def _settled(numbered: tuple[int, Split], settled: Any) -> tuple[int, Split]:
+    at, split = numbered
     return at, split if split.first_row is not None else settled[at]
