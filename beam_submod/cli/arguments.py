@@ -122,7 +122,13 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
         "inputs", nargs="*", metavar="INPUT", help="files, globs, folders, or - for standard input"
     )
     _flag(group, "input", "PATH", "another way to name an input; repeatable", action="append")
-    _flag(group, "output", "FILE", "the picks: .avro, .parquet, .csv, .tsv, .jsonl", required=True)
+    _flag(
+        group,
+        "output",
+        "FILE",
+        "the picks: .avro, .parquet, .arrow, .csv, .tsv, .jsonl",
+        required=True,
+    )
     _flag(group, "stats", "FILE", "counts and bounds for each key and window, as JSON Lines")
     _flag(group, "rejects", "FILE", "the rows that could not be used, with reason, file and row")
     _flag(group, "report", "FILE.html", "a self-contained page of the results")
@@ -134,7 +140,7 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
         group,
         "retention",
         "LENGTH",
-        "drop saved windows that ended this long before the newest, such as 30d",
+        "drop the saved windows that ended this long before the newest one, such as 30d",
         type=_seconds,
     )
 
@@ -169,7 +175,12 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
     _add_method(parser)
 
     group = parser.add_argument_group("reading (detected unless given)")
-    _flag(group, "input-format", "NAME", "csv, tsv or jsonl, where the file name does not tell")
+    _flag(
+        group,
+        "input-format",
+        "NAME",
+        "such as csv, tsv or jsonl, where the file name does not tell",
+    )
     _flag(group, "encoding", "NAME", "such as utf-8 or cp1251")
     _flag(group, "delimiter", "CHAR", "one character, or tab")
     _flag(group, "decimal", "CHAR", "the decimal mark: . or ,")
@@ -205,7 +216,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             "summarize",
             help="pick rows from files",
             usage="%(prog)s INPUT... --k N --output FILE [options] [Beam pipeline options]",
-            description="Pick the best k rows of Avro, Parquet, CSV or JSON Lines files.",
+            description="Pick the best k rows of Parquet, Avro, Arrow, CSV, JSON and other files.",
             epilog="Beam's pipeline options, such as --runner, are passed on. "
             "Without --runner, the job runs in this process.",
         )

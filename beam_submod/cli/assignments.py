@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from ..features import access
 from ..io import write_dicts
+from ..io.added import FILE, ROW
 from ..io.sinks import write_tables
-from ..transforms import FILE, ROW, from_json, lost
+from ..transforms import from_json, lost
 from .results import Results
 from .scratch import Scratch
 from .task import Task
@@ -45,7 +46,7 @@ def write(path: str, task: Task, scratch: Scratch, entries: list[list[Any]]) -> 
             {field.name: field.type for field in first.schema},
         )
     else:
-        write_tables(path, first.schema, tables(), guard_formulas=task.dataset.format != "csv")
+        write_tables(path, first.schema, tables(), task.dataset.verbatim_columns)
 
 
 def _is_typed_in_json(task: Task, name: str) -> bool:

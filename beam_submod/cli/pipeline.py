@@ -11,7 +11,8 @@ from apache_beam.transforms.window import GlobalWindows
 
 from ..data.records import record_bytes
 from ..io import to_jsonable
-from ..transforms import FILE, ROW, Handover, Result, Tally, in_window
+from ..io.added import FILE, ROW
+from ..transforms import Handover, Result, Tally, in_window
 from . import progress, results
 from .scratch import Scratch
 from .task import Task
@@ -43,7 +44,7 @@ def build(
     pipeline: Any, transform: Any, task: Task, workspace: Workspace, meter: str | None = None
 ) -> Any:
     """Adds the steps. Returns a PCollection whose one element comes when the index is written."""
-    scratch = workspace.results
+    task, scratch = task.for_workers(), workspace.results
     handover = Handover(
         state_folder=workspace.state.path if workspace.state else None,
         progress=partial(progress.advance, meter) if meter else None,

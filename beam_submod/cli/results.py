@@ -8,10 +8,12 @@ from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ..data import records, wire
 from ..data.matrix import Sparse
 from ..data.records import Records
+from ..io.added import FILE
 from ..io.jsonable import as_text
 from ..summary import Summary
 from ..transforms import Preview, Reasons, Result, Tally, accounted, add_up
@@ -129,7 +131,18 @@ def _joined(pieces: list[_Piece], task: Task) -> Group:
         weights=head.summary.weights
         and list(chain.from_iterable(piece.summary.weights or () for piece in pieces)),
     )
-    return Group(summary, records.join([p.records for p in pieces]), head.reasons, head.plot)
+    picked = records.join([piece.records for piece in pieces])
+    if task.piped and FILE in task.dataset.added.schema.names:
+        picked = _with_shown_files(picked, task)
+    return Group(summary, picked, head.reasons, head.plot)
+
+
+def _with_shown_files(picked: Any, task: Task) -> Records:
+    if isinstance(picked, list):
+        return [{**record, FILE: task.shown(record[FILE])} for record in picked]
+    files = pa.array(map(task.shown, picked[FILE].to_pylist()), picked[FILE].type)
+    at = picked.schema.get_field_index(FILE)
+    return picked.set_column(at, picked.schema.field(at), files)
 
 
 def confidence(summary: Summary) -> float | None:

@@ -6,7 +6,7 @@ for the YAML provider.
 
 from .balance import accounted, add_up, lost
 from .files.file_set import FileSet, from_json
-from .files.reads import FILE, ROW, Event
+from .files.reads import Event
 from .files.tally import Tally
 from .files.transform import Handover
 from .messages import Preview, Reasons, Result
@@ -15,8 +15,6 @@ from .step import in_window
 from .summarize import Summarize
 
 __all__ = [
-    "FILE",
-    "ROW",
     "Event",
     "FileSet",
     "Handover",

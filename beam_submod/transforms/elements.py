@@ -95,7 +95,9 @@ class OverElements(Base):
         folders, source, repeated = None, None, False
         if self._save or self._resume:
             windows = saved.name_of_windows(batches.windowing.windowfn)
-            folders = saved.open_folders(config, self._resume, self._save, windows)
+            folders = saved.open_folders(
+                config, self._resume, self._save, windows, retention=self._retention
+            )
             source = (
                 batches
                 | "Fingerprint" >> beam.Map(saved.fingerprint, config).with_output_types(Any)
@@ -164,5 +166,5 @@ def _check_rejects(counts: tuple[int, int, str], threshold: float | None, _: boo
     return True
 
 
-def _commit(_: bool, folders: saved.Folders, parts: list[saved.Part], source: str) -> None:
+def _commit(_: bool, folders: saved.Folders, parts: list[saved.Written], source: str) -> None:
     saved.commit(folders, parts, {source: None})

@@ -26,7 +26,8 @@ def test_it_gives_the_picks_of_the_same_file(summarize, pipe, name):
 
 def test_it_is_called_standard_input(summarize, refused, pipe):
     pipe(b"x;y\n1;2\n;3\n4;5\n")
-    run = summarize("- --k 1 --output out.csv --rejects bad.csv --assignments to.csv")
+    run = summarize("- --k 1 --positions --output out.csv --rejects bad.csv --assignments to.csv")
+    assert [line["submod_file"] for line in read("out.csv")] == ["standard input"]
     assert [line["file"] for line in read("bad.csv")] == ["standard input"]
     assert {line["submod_file"] for line in read("to.csv")} == {"standard input"}
     assert ".beam-submod" not in run.err

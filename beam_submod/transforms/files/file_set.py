@@ -2,10 +2,10 @@
 
 import json
 import os
-from collections import Counter, defaultdict
+from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from apache_beam.transforms.window import FixedWindows, GlobalWindows
 
@@ -15,7 +15,7 @@ from ...io.jsonable import as_text
 from .. import balance, saved
 from ..config import Config
 from .roles import Roles
-from .sources import Source
+from .sources import Source, commit
 from .tally import Tally, total
 
 
@@ -37,6 +37,10 @@ class FileSet:
     folders: saved.Folders | None
     sources: list[Source]  # the files that this run adds to the saved state
     notes: list[str]  # what was detected and chosen
+
+    def for_workers(self) -> Self:
+        """Without the lists that grow with the number of files, which only the last step needs."""
+        return replace(self, unread=[], sources=[], folders=None, notes=[])
 
     def key_parts(self, key: Any) -> tuple[Any, ...]:
         return tuple(key) if len(self.keys) > 1 else (key,) * len(self.keys)
@@ -82,25 +86,7 @@ class FileSet:
     def commit(self, tallies: list[Tally], parts: list[Any], waiting: str | None = None) -> None:
         """Makes the parts the saved state. They lie in its folder, or else in `waiting`."""
         assert self.folders is not None
-        fingerprints = {source.path: source.fingerprint for source in self.sources}
-        read = defaultdict(list)
-        for tally in tallies:
-            if tally.seen:
-                read[fingerprints[tally.file]].append(tally)
-        sources = {
-            source.fingerprint: {
-                "path": source.path,
-                "size": source.size,
-                "start": source.start,
-                "rows": sum(tally.seen for tally in read[source.fingerprint]),
-                "unkeyed": dict(total(tally.unkeyed for tally in read[source.fingerprint])),
-            }
-            for source in self.sources
-        }
-        if waiting:
-            saved.commit_from(waiting, self.folders, parts, sources)
-        else:
-            saved.commit(self.folders, parts, sources)
+        commit(self.folders, self.sources, tallies, parts, waiting)
 
 
 def from_json(text: str | None, typed: bool) -> Any:

@@ -12,13 +12,13 @@ from apache_beam.pvalue import TaggedOutput
 
 from ...data import wire
 from ...io import Split
+from ...io.added import FILE, ROW
 from .. import prepare
 from ..messages import Batch, Rejected
 from .file_set import FileSet
 from .reading import TALLIES, Read
 from .tally import Tally
 
-FILE, ROW = "submod_file", "submod_row"
 _PIECE_BYTES = 2 << 20
 
 

@@ -20,6 +20,8 @@ from .describe import describe
 from .file_set import FileSet, windows
 from .reading import TALLIES, Read
 from .reads import Event, FirstRead, LabelledRead, Progress, told
+from .sources import with_fingerprints
+from .splits import Splits
 from .tally import Tally
 
 
@@ -65,7 +67,7 @@ class OverFiles(Base):
         checked = balanced | "Conclude" >> beam.Map(
             _conclude, files, tallies, parts and AsList(parts)
         )
-        results |= "AddNotes" >> beam.Map(_completed, files, AsSingleton(checked))
+        results |= "AddNotes" >> beam.Map(_completed, files.for_workers(), AsSingleton(checked))
         rejects = chunks | "ListRejects" >> beam.FlatMapTuple(_rejects)
         return self._present(start, results, [rejects], balanced)
 
@@ -82,14 +84,14 @@ class OverFiles(Base):
         config = plans.for_runner(config, getattr(start, "pipeline", start))
         if config.passes == 1:
             config = plans.for_one_pass(config, self.files.folders is not None)
-        files, folders = replace(self.files, config=config), self.files.folders
+        files, folders = replace(self.files.for_workers(), config=config), self.files.folders
         workers = max(config.shards, _workers(getattr(start, "pipeline", start).options))
-        splits = list(enumerate(files.dataset.splits(workers, files.unread)))
+        splits = Splits(start, files.dataset, self.files.unread, workers)
         if handover.progress:
             handover.progress(Event.SPLITS, len(splits))
 
         def read(name: str, step: Any) -> Any:
-            return start | f"{name}Splits" >> beam.Create(splits) | f"{name}Read" >> step
+            return splits.of_pass(name) | f"{name}Read" >> step
 
         def windowed(name: str, batches: Any) -> Any:
             if not files.window_seconds:
@@ -116,7 +118,8 @@ class OverFiles(Base):
             third = windowed("Third", typed(third, Batch))
             results, lines = assign(config, results, third, handover.assignments)
         lines = lines if handover.assignments else None
-        return Undelivered(results, first[TALLIES], outputs.parts, lines, len(splits))
+        parts = with_fingerprints(outputs.parts, self.files.sources)
+        return Undelivered(results, first[TALLIES], parts, lines, len(splits))
 
 
 def _workers(options: Any) -> int:
