@@ -11,7 +11,7 @@ from apache_beam.io.filesystems import FileSystems
 
 from ..errors import SubmodError
 from ..io import check_output, paths
-from ..io.output import output_format
+from ..io.output import check_keeps_state, output_format
 from ..selection.nearest import similar_term
 from ..transforms import FileSet, Summarize
 from . import formula, standard_input
@@ -57,6 +57,8 @@ def _check_targets(targets: Targets, read: list[str], save: str | None, dry_run:
     for (one, path), (other, other_path) in combinations(named.items(), 2):
         if paths.identity(path) == paths.identity(other_path):
             raise SubmodError(f"{path}: --{one} and --{other} name the same file")
+    if save:
+        check_keeps_state(save)
     for flag, path in targets.named().items():
         if not dry_run:  # on a remote store, the check is a write
             check_output(path, read, table=flag != "report")

@@ -119,9 +119,7 @@ class CountUntimedRows(CountRows):
         return self._count(element, None)
 
 
-def of_elements(
-    elements: Any, pairs: bool, results: Any, repeated: Any, resumed: bool = False
-) -> Any:
+def of_elements(elements: Any, pairs: bool, results: Any, repeated: Any) -> Any:
     """A PCollection whose one element comes if the results account for all the elements."""
     untimed = isinstance(elements.windowing.windowfn, GlobalWindows)
     counts = (
@@ -132,14 +130,10 @@ def of_elements(
     # A combiner would hold the announcements back until `finish_bundle`.
     sides = AsIter(counts), of_results(results), repeated
     once = elements.pipeline | "BeforeBalance" >> beam.Impulse()
-    return once | "CheckBalance" >> beam.Map(_check_elements, *sides, resumed)
+    return once | "CheckBalance" >> beam.Map(_check_elements, *sides)
 
 
-def _check_elements(
-    _: bytes, counts: Iterable[Any], results: Any, repeated: bool, resumed: bool
-) -> bool:
-    if resumed:  # Results do not tell their earlier rows yet.
-        return True
+def _check_elements(_: bytes, counts: Iterable[Any], results: Any, repeated: bool) -> bool:
     unclosed = read = 0
     for opened, rows in counts:
         unclosed, read = unclosed + opened, read + rows

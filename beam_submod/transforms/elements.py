@@ -113,9 +113,7 @@ class OverElements(Base):
         if config.weights and config.passes == 2:
             again = batches | "Features" >> beam.Map(without_records)
             results = assign(config, results, again).results
-        balanced = balance.of_elements(
-            elements, config.pairs, results, repeated, bool(folders and folders.parts)
-        )
+        balanced = balance.of_elements(elements, config.pairs, results, repeated)
         # Of this run's rows alone: a summary's counts include those of the state it resumed.
         counts = [batches | "Counts" >> beam.Map(_counts)] + [
             misfits | f"MisfitCounts{at}" >> beam.Map(_misfit_counts)

@@ -68,8 +68,6 @@ class FileSet:
         ended = sorted(tally.ends for tally in tallies if tally.ends is not None)
         if ended != list(range(splits)):
             raise balance.lost(f"{len(ended):,} of the input's {splits:,} parts were read")
-        if self.folders and self.folders.parts:  # Results do not tell their earlier rows yet.
-            return
         unkeyed = total(tally.unkeyed for tally in tallies).total()
         balance.check(sum(t.seen for t in tallies), counts._replace(rows=counts.rows + unkeyed))
 
