@@ -27,21 +27,23 @@ def run(args: argparse.Namespace, console: Console) -> None:
     settings = Settings(objective, **{name: getattr(args, name) for name in names})
     terms = objective._terms
     non_negative = all(term.objective._is_non_negative(None) for term in terms)
-    plans = settings.plans(non_negative)
+    plans, selector = settings.plans(non_negative), settings.of_selector
+    pool = pool_size(selector.k)
 
-    stored = sum(_most_rows(plan, settings) for plan in plans) + pool_size(args.k) + args.k
+    stored = sum(_most_rows(plan, selector) for plan in plans) + pool + selector.k
     fitted = sample_size(settings.objective, ["features"] * len(terms), args.k)
     waiting = max(settings.chunk_rows, fitted)
-    fitted *= 5 if settings.refits else 1  # a reservoir is twice as large, and trimmed lazily
+    if settings.refines:  # The sample is trimmed lazily, so it may be held twice over.
+        fitted += 2 * settings.sample_rows(False, (dimensions + 1) * _NUMBER_BYTES)
     size = (stored + waiting + fitted) * (dimensions + 1) * _NUMBER_BYTES
-    gains = 1 + sum(_most_guesses(plan, settings) * _gains_per_guess(plan) for plan in plans)
+    gains = 1 + sum(_most_guesses(plan, selector) * _gains_per_guess(plan) for plan in plans)
     facts = [
         ("guarantee", _guarantee(settings, plans, non_negative)),
-        *(("algorithm", _method(plan, settings)) for plan in plans),
-        ("stored rows", f"at most {stored:,}, of which {pool_size(args.k):,} in the greedy pool"),
+        *(("algorithm", _method(plan, selector)) for plan in plans),
+        ("stored rows", f"at most {stored:,}, of which {pool:,} in the greedy pool"),
         (
             "other rows",
-            f"at most {waiting:,} that wait for their turn, and {fitted:,} sampled for f",
+            f"at most {waiting:,} that wait for their turn, and {fitted:,} in samples",
         ),
         ("state size", f"at most {_size(size)} of features, plus the records of the rows"),
         ("work per row", f"at most {gains:,} gains for the solutions, plus the pool's greedy step"),

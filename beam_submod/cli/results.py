@@ -13,6 +13,8 @@ import pyarrow as pa
 from ..data import records, wire
 from ..data.matrix import Sparse
 from ..data.records import Records
+from ..features.columns import Columns
+from ..features.mixed import plottable
 from ..io.added import FILE
 from ..io.jsonable import as_text
 from ..summary import Summary
@@ -61,18 +63,21 @@ class Results:
 
 
 def to_data(result: Result, task: Task) -> list[Any]:
-    plot = result.preview and _plot(result.preview, standardize=task.config.kinds[0] == "features")
+    plot = result.preview and _plot(result.preview, task.config.settings.inputs[0][1])
     fields, counts = vars(replace(result.summary, ids=None)), list(accounted(result))
     return [fields, result.first, counts, result.records, result.reasons, plot]
 
 
-def _plot(preview: Preview, standardize: bool) -> list[Any]:
+def _plot(preview: Preview, columns: Columns) -> list[Any]:
     from ..report import MAX_PICKS, MAX_SAMPLE, project  # SciPy is slow to import
 
     sample, picks = preview.sample[:MAX_SAMPLE], preview.picks[:MAX_PICKS]
     if isinstance(sample, Sparse):
         sample, picks = _as_scipy(sample, picks)
-    elif standardize and len(sample):
+    elif columns.mixed:
+        both = plottable(np.concatenate([sample, picks]), len(columns.categories or ()))
+        sample, picks = np.split(both, [len(sample)])
+    elif columns.kind == "features" and len(sample):
         # Columns have units of their own, and the widest would be all that the plot shows.
         centre, spread = sample.mean(axis=0, dtype=float), sample.std(axis=0, dtype=float)
         sample, picks = ((m - centre) / np.where(spread > 0, spread, 1) for m in (sample, picks))

@@ -8,6 +8,8 @@ from .panel import Panel
 # Rules of thumb for the mean of the last gains as a share of the mean of all gains.
 _FLAT = 0.15
 _TAPERING = 0.5
+# Past so many picks, too few sampled reference rows fall to each for its gain to mean much.
+_TELLING_PICKS = 512
 # Value and bound are summed in different orders, so a tight bound can fall just short.
 _BOUND_SLACK = 1e-6
 
@@ -60,6 +62,11 @@ def is_k_enough(panel: Panel, k: int) -> tuple[str, str]:
         return "Yes.", "Every usable row was picked."
     if picked < k:
         return "Yes.", f"Picking stopped at {picked:,} of {k:,}: no other candidate added value."
+    if picked > _TELLING_PICKS and panel.value_all_rows != panel.value:
+        return "The gains cannot tell.", (
+            "They are measured on a sample that is too small for so many picks; "
+            "compare the value over all rows at another k."
+        )
     if picked == 1:
         return "Too few picks to tell.", "One gain shows no trend; try a larger k."
 

@@ -12,6 +12,7 @@ from apache_beam.transforms.window import GlobalWindows, IntervalWindow
 
 from ..data import wire
 from ..data.matrix import Matrix, stack
+from ..errors import SubmodError
 from ..selection.nearest import Nearest, similar_term
 from . import keys
 from .config import Config
@@ -29,6 +30,15 @@ class Assigned(NamedTuple):
 
     results: Any  # with their weights
     lines: Any  # Arrow batches, if they were asked for
+
+
+def check_resumable(config: Config) -> None:
+    """Otherwise the first night would succeed, and the second fail."""
+    if config.weights and not config.settings.refines:
+        raise SubmodError(
+            "with resumed state, weights and assignments need a sample of all rows, which only "
+            "facility-location keeps, and not with reference= or polish=False"
+        )
 
 
 def assign(config: Config, results: Any, batches: Any, lines: bool = False) -> Assigned:

@@ -14,7 +14,7 @@ from ..features.columns import Columns
 from ..objectives.base import Objective
 from ..selection.settings import rules_of
 from . import balance, engines, plans, saved
-from .assign import assign, without_records
+from .assign import assign, check_resumable, without_records
 from .base import Arguments, Base, config_of, seconds_of
 from .config import Config
 from .messages import Batch, Rejected
@@ -75,10 +75,6 @@ class OverElements(Base):
             )
         if twice:
             return
-        if config.share is not None:
-            raise SubmodError(
-                "k as a share needs bounded input with the default trigger; give k as a number"
-            )
         if isinstance(window_fn, GlobalWindows) and not (config.emit_every or elements.is_bounded):
             raise SubmodError(
                 "the global window of an unbounded input never ends, so nothing would be emitted; "
@@ -93,6 +89,8 @@ class OverElements(Base):
     def _bounded(self, config: Config, elements: Any, batches: Any) -> tuple[Outputs, Any]:
         """Also gives the check of the balance. The results have waited for all checks."""
         folders, source, repeated = None, None, False
+        if self._resume:
+            check_resumable(config)
         if self._save or self._resume:
             windows = saved.name_of_windows(batches.windowing.windowfn)
             folders = saved.open_folders(

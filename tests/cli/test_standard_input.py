@@ -40,5 +40,5 @@ def test_it_is_called_standard_input(summarize, refused, pipe):
 def test_state_knows_what_was_piped_before(summarize, pipe):
     for start, seen in [(0, 20), (20, 40), (20, 40)]:
         pipe(Path(write("in.csv", sales(20, start))).read_bytes())
-        run = summarize("- --k 2 --passes 1 --shards 2 --output o.csv --resume s --save-state s")
+        run = summarize("- --k 2 --passes 1 --output o.csv --resume s --save-state s")
         assert f"{seen} rows seen" in run.out

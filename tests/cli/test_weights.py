@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from beam_submod.io import Dataset
 from tests.cli.helpers import read, sales, write
 
 RBF = "--features x,y --scale none --param gamma=0.1"
@@ -77,6 +78,7 @@ def test_no_rows_give_no_lines(summarize):
         ("--weights --objective coverage", 1, "need an objective with a similarity"),
         ("--assignments to.csv --objective coverage", 1, "need an objective with a similarity"),
         ("--assignments to.csv --passes 1", 2, "cannot go with --passes 1"),
+        ("--weights --objective log-det --resume s --save-state s", 1, "with resumed state"),
         ("--assignments out.csv", 1, "name the same file"),
         ("--weights=yes", 2, "=true or =false"),
         ("--k 10% --passes 1", 1, "give k as a number"),
@@ -88,3 +90,22 @@ def test_no_rows_give_no_lines(summarize):
 def test_refusals(refused, flags, code, expected):
     write("in.csv", sales(5))
     assert expected in refused(f"in.csv --k 1 --output out.csv {flags}", code=code)
+
+
+def test_picks_that_come_in_pieces_are_put_together(summarize, monkeypatch):
+    write("in.parquet", sales(400))
+    job = "in.parquet --k 10% --key shop --weights --stats stats.jsonl"
+    summarize(f"{job} --output whole.jsonl")
+    for module in ("finish.PIECE_BYTES", "assign._PIECE_BYTES"):
+        monkeypatch.setattr(f"beam_submod.transforms.{module}", 300 if "finish" in module else 40)
+    summarize(f"{job} --output pieces.jsonl --report report.html")
+    assert read("pieces.jsonl") == read("whole.jsonl")
+    assert [line["selected"] for line in read("stats.jsonl")] == [20, 20]
+
+
+def test_one_pass_reads_once_and_estimates_the_weights(summarize, monkeypatch):
+    reads, real = [], Dataset.read
+    monkeypatch.setattr(Dataset, "read", lambda *args: reads.append(1) or real(*args))
+    write("in.csv", sales(500))
+    summarize("in.csv --k 3 --passes 1 --weights --output out.jsonl")
+    assert len(reads) == 1 and sum(pick["submod_weight"] for pick in read("out.jsonl")) == 500

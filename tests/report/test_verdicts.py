@@ -40,6 +40,7 @@ def test_the_guarantee_says_how_it_holds():
         ([], 5, 9, "Nothing was picked. No candidate"),
         ([1, 1], 2, 2, "Yes. Every usable row"),
         ([1, 1], 5, 9, "Yes. Picking stopped at 2 of 5"),
+        ([1] * 300 + [0] * 300, 600, 9000, "The gains cannot tell."),
         ([1], 1, 9, "Too few picks"),
         ([1, 0], 2, 9, "Yes. The last pick added nothing."),
         ([-3, 1], 2, 9, "Hard to tell."),

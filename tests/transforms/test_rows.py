@@ -132,3 +132,9 @@ def test_weights_are_exact_in_each_key_and_window(runner):
         own = unit[200 * int(summary.window_start.timestamp()) :][key:200:2]
         picks = unit[[record["id"] for record in summary.records]]
         assert summary.weights == np.bincount((own @ picks.T).argmax(axis=1)).tolist()
+
+
+def test_ranks_run_on_over_the_pieces_of_a_summary(monkeypatch, expected):
+    monkeypatch.setattr("beam_submod.transforms.finish.PIECE_BYTES", 1)
+    found = [row._asdict() for row in Runner().apply(pick().as_rows(Sale), SALES)]
+    assert sorted(found, key=lambda row: (row["shop"], row["submod_rank"])) == expected

@@ -50,8 +50,8 @@ class FirstRead(Read):
         super().__init__(files, True, told(progress, Event.FIRST))
         self._meter = progress
 
-    def process(self, numbered: tuple[int, Split]) -> Iterator[Any]:
-        for output in super().process(numbered):
+    def process(self, numbered: tuple[int, Split], hot: Any = (True,)) -> Iterator[Any]:
+        for output in super().process(numbered, hot):
             if isinstance(output, TaggedOutput) and output.tag == TALLIES:
                 yield from (TaggedOutput(TALLIES, piece) for piece in _pieces(*output.value))
             else:

@@ -11,7 +11,7 @@ from apache_beam.pvalue import AsList, AsSingleton
 
 from ...errors import SubmodError
 from .. import balance, engines, plans
-from ..assign import assign
+from ..assign import assign, check_resumable
 from ..base import Arguments, Base
 from ..messages import Batch, Result
 from ..rows import Layout, picks_as_rows
@@ -82,6 +82,8 @@ class OverFiles(Base):
         weights = self._config.weights or handover.assignments
         config = replace(self._config, preview=handover.preview, weights=weights)
         config = plans.for_runner(config, getattr(start, "pipeline", start))
+        if self._resume:
+            check_resumable(config)
         if config.passes == 1:
             config = plans.for_one_pass(config, self.files.folders is not None)
         files, folders = replace(self.files.for_workers(), config=config), self.files.folders
