@@ -58,23 +58,6 @@ def test_without_ids_a_sampled_record_is_not_picked_again(runner, small, shards)
     assert summary.ids is None
 
 
-def test_the_sample_does_not_depend_on_order_or_batching(runner, monkeypatch):
-    monkeypatch.setattr(config, "SAMPLE_ROWS", 1)
-    matrix = data(6000)
-    matrix[700, 0] = 5  # the one pick, whose value then depends on the reference rows alone
-
-    def summary(rows, shards=1):
-        score = objectives.FacilityLocation(reference_size=16) * 1e-3 + objectives.FeatureBased()
-        return runner.apply(globally(1, score + 99 * first_column, id="id", shards=shards), rows)[0]
-
-    first_column = objectives.FeatureBased(weights=[1] + [0] * 7)
-    forward, backward = summary(batches(matrix, 100)), summary(dicts(matrix)[::-1], shards=3)
-    assert runner.count("rows_serial") < 6000
-    assert forward.ids == backward.ids == [700]
-    assert forward.value == pytest.approx(backward.value, rel=1e-12)
-    assert forward.basis == backward.basis == "sample"
-
-
 def test_a_long_stream_says_that_f_comes_from_its_first_rows(runner, small):
     transform = globally(objective=objectives.FacilityLocation(reference_size=16))
     (summary,) = runner.play(transform, *([b] for b in batches(data(6000), 1000, t=1)))

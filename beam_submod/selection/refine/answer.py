@@ -54,6 +54,8 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
     assert answer is not None
     promise = offline.promise(settings.offline, first.monotone, settings.of_selector.k)
     claim = claims.claim_of(selection, first, promise, answer.value, bound)
+    if claim.ratio and not selector.scoring and answer.value < claim.ratio * bound:
+        claim = claims.Claim(None, notes=("no guarantee: one pass with shards saw only a sample",))
     bound = claims.reported(bound, answer.value, claim, selection.conflict_gain)
     if uniform is first:
         bound_all = all_rows.bound(settings, first, bound, sample.population)
@@ -93,6 +95,8 @@ def _under_first(selection: Selection, picks: Rows, ratio: float) -> tuple[_Valu
     if not selector.scoring and answer.value >= ratio * function.maximum:
         return answer, function.maximum
     ground = function.bind(selector.stored, selector.settings.k)
+    if not selector.scoring and not selector.is_met(selector.pool.best_gain, ground.empty_value):
+        return answer, function.maximum
     bound = bound_of_selector(ground, selector)
     bound = claims.widened(function, bound, ground.empty_value, function.rounding)
     if not ratio or (function.monotone and answer.value >= ratio * bound):

@@ -29,14 +29,14 @@ def search(whole: Space, k: int, rows: int) -> np.ndarray:
         picks = kernels.greedy(*graph, space.floors.copy(), k)[0]
     picks = hopeful[picks]
     del graph, floors
-    space = whole
     if not len(picks):
         return picks
-    links = space.links(space.features(picks), min(len(picks), 6))
-    picks = _moved(space, picks, links)
+    for _ in range(1 + (whole is not space)):  # new rows to move to are worth a second round
+        links = whole.links(whole.features(picks), min(len(picks), 6))
+        picks = _moved(whole, picks, links)
     if len(picks) < 2:
         return picks
-    order = kernels.greedy(*kernels.graph_of(*links, len(picks)), space.floors.copy(), k)[0]
+    order = kernels.greedy(*kernels.graph_of(*links, len(picks)), whole.floors.copy(), k)[0]
     return np.concatenate([picks[order], np.delete(picks, order)])
 
 

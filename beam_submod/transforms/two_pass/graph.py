@@ -68,24 +68,12 @@ def two_passes(
         | "Start" >> with_rejects(beam.ParDo(Start(config, outlet), repeated), SMALL, SNAPSHOTS)
     )
     beginnings, misfits = split(started, Message)
-    window_coder = window_fn.get_window_coder()
-    hot, snapshots = shared_steps.by_name(started[SNAPSHOTS], window_coder)
-    side_inputs = AsIter(hot), AsMultiMap(snapshots)
-    if callable(second):
-        second = second(AsIter(hot))
-    if config.shards > 1 and second is first:
-        second = (
-            second
-            | "Deal" >> beam.FlatMap(sift.deal, config).with_output_types(tuple[int, Batch])
-            | "GroupShards" >> beam.GroupByKey()
-            | "Ungroup" >> beam.FlatMap(_values).with_output_types(Batch)
-        )
-    survivors, more_misfits = split(
-        second | "Sift" >> with_rejects(beam.ParDo(sift.Sift(config, window_coder), *side_inputs)),
-        Message,
-    )
+    arrivals, rejects = [beginnings], [misfits]
+    if config.passes == 2:
+        survivors, more_misfits = _sifted(config, first, second, started[SNAPSHOTS])
+        arrivals, rejects = [*arrivals, survivors], [*rejects, more_misfits]
     accumulated = (
-        (beginnings, survivors)
+        arrivals
         | "Survivors" >> beam.Flatten()
         | "Accumulate"
         >> beam.ParDo(
@@ -98,7 +86,26 @@ def two_passes(
         more = whole[0] | "FinishSmall" >> beam.ParDo(FinishSmall(config))
         results = (results, more) | "Results" >> beam.Flatten()
     parts = shared_steps.write_state([candidates, *whole], outlet.write)
-    return Outputs(results, [misfits, more_misfits], parts)
+    return Outputs(results, rejects, parts)
+
+
+def _sifted(config: Config, first: Any, second: Any, snapshots: Any) -> tuple[Any, Any]:
+    window_coder = first.windowing.windowfn.get_window_coder()
+    hot, snapshots = shared_steps.by_name(snapshots, window_coder)
+    side_inputs = AsIter(hot), AsMultiMap(snapshots)
+    if callable(second):
+        second = second(AsIter(hot))
+    if config.shards > 1 and second is first:
+        second = (
+            second
+            | "Deal" >> beam.FlatMap(sift.deal, config).with_output_types(tuple[int, Batch])
+            | "GroupShards" >> beam.GroupByKey()
+            | "Ungroup" >> beam.FlatMap(_values).with_output_types(Batch)
+        )
+    return split(
+        second | "Sift" >> with_rejects(beam.ParDo(sift.Sift(config, window_coder), *side_inputs)),
+        Message,
+    )
 
 
 def _values(group: tuple[int, Any]) -> Any:

@@ -24,6 +24,7 @@ from ..step import in_window
 from . import small_keys
 
 _HELD_BYTES = 256 << 20  # past this, and past what one key may take, a bundle sends what it holds
+_SPARE_BYTES = 96 << 20  # a trim copies the whole sample, so it waits for this much more
 _TRIMMED_ROWS = 4096
 _SORTED_BYTES = 16 << 20  # rows are sorted by key in runs of this size
 
@@ -59,7 +60,8 @@ class _Pile:
             self.parts.append((rows[low], codes[low], priorities[low]))
             self.row_bytes = max(self.row_bytes, _row_bytes(self.parts[-1][0]))
         self.held += len(low)
-        if self.held > 1.4 * self.held_after_trim:
+        spare = min(self.held_after_trim // 2, _SPARE_BYTES // (self.row_bytes + 1))
+        if self.held > max(self.held_after_trim + spare, 1.1 * self.held_after_trim):
             self._trim(config)
 
     def _trim(self, config: Config) -> None:

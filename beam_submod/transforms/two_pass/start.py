@@ -53,8 +53,10 @@ class Start(Step):
         if sample:
             state.begin(sample)
         selection = state.selection
+        if not whole and self.config.passes == 1 and selection.selector:
+            selection.selector.rest(scoring=False)  # it will never see the other rows
         # Rows of another shape are read again for the dead-letter output.
-        if not whole and (samples or not selection.is_idle()):
+        elif not whole and self.config.passes == 2 and (samples or not selection.is_idle()):
             selection.sifted = not selection.is_idle()
             for piece in sift.snapshot(state, sample and sample.rows):
                 yield TaggedOutput(SNAPSHOTS, (key, piece))
