@@ -65,9 +65,8 @@ def test_the_basis_says_where_f_came_from():
 
 def test_the_sample_does_not_depend_on_the_order():
     objective = FacilityLocation(reference_size=32)
-    fits = [
-        Sketch(objective, 3).update(rows)._selection.selector.function.fits for rows in (X, X[::-1])
-    ]
+    sketches = [Sketch(objective, 3, polish=False).update(rows) for rows in (X, X[::-1])]
+    fits = [sketch._selection.selector.function.fits for sketch in sketches]
     assert (fits[0][0]["reference"] == fits[1][0]["reference"]).all()
 
 
@@ -202,7 +201,7 @@ BAD_UPDATES = [
     ({"X": {"a": [1], "b": [2]}}, "must be a 2-D array, a table or a list, not dict"),
     ({"X": iter([ROW])}, "must be a 2-D array"),
     ({"X": np.zeros((1, 70_000))}, "70,000 dimensions"),
-    ({"X": pd.DataFrame({"a": ["x"]})}, "no numeric column"),
+    ({"X": pd.DataFrame({"a": [True]})}, "no numeric column"),
     ({"X": FRAME.assign(c=np.nan)}, r"row 0: column 'c' is missing or NaN \(and 59 more"),
     ({"X": FRAME, "ids": "aa"}, "no column 'aa'; did you mean 'a'"),
     ({"X": [ROW], "ids": [1]}, "give ids with every update or with none"),
@@ -237,7 +236,8 @@ def test_a_function_that_raises_in_a_later_chunk_changes_nothing():
 
 BAD_SETTINGS = [
     (lambda: Sketch(Coverage, 3), "objective must be one of"),
-    (lambda: Sketch(Coverage(), 0), "k must be from 1 to 20,000"),
+    (lambda: Sketch(Coverage(), 0), "k must be from 1 to"),
+    (lambda: Sketch(Coverage(), 20_001), "k must be from 1 to 20,000"),
     (lambda: Sketch(Coverage(), 2.5), "k must be a whole number"),
     (lambda: Sketch(Coverage(), 3, epsilon=0), "epsilon must be at least"),
     (lambda: Sketch(Coverage(), 3, algorithm="fast"), "algorithm must be one of deterministic"),

@@ -121,10 +121,6 @@ class Settings:
         for_f_itself = isinstance(self.offline, Offline) or self.offline == "exact"
         return self.polish and bool(self.covering) and not for_f_itself
 
-    @property
-    def refits(self) -> bool:
-        return self.refines
-
     def knows_all_rows(self) -> bool:
         """Whether every term with sampled reference rows is one that the refinement estimates."""
         return self._sampling.keys() == self.covering.keys()

@@ -27,8 +27,6 @@ def for_runner(config: Config, pipeline: Any) -> Config:
 
 def for_one_pass(config: Config, saves: bool, streaming: bool = False) -> Config:
     """Refuses what one pass cannot do."""
-    if config.share is not None:
-        raise SubmodError("k as a share needs two passes over bounded input, to count the rows")
     if config.weights and not config.settings.refines:
         raise SubmodError(
             "in one pass, weights need a sample of all rows, which only facility-location keeps, "

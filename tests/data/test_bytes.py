@@ -18,7 +18,7 @@ from beam_submod.thresholds.plan import ALGORITHMS
 from tests.fixtures.sketches import make
 from tests.helpers import ROOT, run_python, solutions_of, streaming_sketch
 
-X = np.random.default_rng(0).random((9000, 3))
+X = np.random.default_rng(0).random((17_000, 3))
 EDGES = [set(row) for row in np.random.default_rng(0).integers(300, size=(17_000, 3)).tolist()]
 
 

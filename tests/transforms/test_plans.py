@@ -67,7 +67,7 @@ def test_shards_of_one_pass_claim_only_what_their_sample_proves(runner, gamma, g
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"k": "5%"}, "needs two passes"),
+        ({"k": "5%"}, "give k as a number"),
         ({"shards": 2, "save_state": "unused"}, "do not go together"),
         ({"shards": 2, "objective": objectives.GraphCut()}, "reference="),
         ({"weights": True, "objective": objectives.LogDet()}, "only facility-location"),
@@ -103,7 +103,7 @@ def test_no_element_is_large(runner, tmp_path, monkeypatch, passes):
     monkeypatch.setattr(sift, "snapshot", measured(sift.snapshot))
     monkeypatch.setattr(parcels, "_pieces", measured(parcels._pieces))
     matrix = data(18_000, 40)
-    for night in (slice(17_000), slice(17_000, None)):
+    for night in (slice(0, 17_000), slice(17_000, None)):
         pick = globally(600, passes=passes, resume=tmp_path, save_state=tmp_path).as_rows()
         rows = runner.apply(pick, batches(matrix[night], 3000, night.start))
         assert sorted(row.submod_rank for row in rows) == list(range(1, 601))
