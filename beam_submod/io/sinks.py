@@ -22,7 +22,10 @@ from .output import atomic_write, output_format
 from .parquet_types import INTERVAL, interval_bytes, with_intervals
 
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+# Numbers, and far or infinite dates.
+_HARMLESS = re.compile(
+    r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|-infinity|[-+]\d{4,}-\d\d-\d\d(?:T[\d:.+]+)?"
+)
 _MAY_BE_UNFIT = re.compile(
     r"interval|timestamp\[s|time64|decimal|union<|struct<>|extension<|fixed_size_l"
 )
@@ -34,7 +37,6 @@ def write_tables(
     schema: pa.Schema,
     tables: Iterable[pa.Table],
     verbatim: Collection[str] = (),
-    guard_formulas: bool = True,
 ) -> None:
     """The tables must be `portable`. `verbatim` columns get no guard against formulas."""
     format_ = output_format(path)
@@ -59,7 +61,7 @@ def write_tables(
         write_avro(path, record, (row for table in slices for row in avro_records(table)))
     else:
         rows = (row for table in slices for row in _text_records(table))
-        write_text(path, schema.names, rows, verbatim if guard_formulas else schema.names)
+        write_text(path, schema.names, rows, verbatim)
 
 
 def write_avro(path: str, schema: Schema, records: Iterable[Record]) -> None:
@@ -107,7 +109,7 @@ def _cell(value: Any) -> str:
 
 
 def _guarded_cell(value: Any) -> str:
-    if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
+    if isinstance(value, str) and _FORMULA.match(value) and not _HARMLESS.fullmatch(value):
         return "'" + value
     return _cell(value)
 

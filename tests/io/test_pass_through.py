@@ -144,7 +144,7 @@ def check_every_pair(folder, type_, pairs):
                 target,
             )
         with passed(middle, folder / "out.csv").open(newline="") as file:
-            cells = [row["v"].removeprefix("'") for row in csv.DictReader(file)]
+            cells = [row["v"] for row in csv.DictReader(file)]
         spelled = [t if isinstance(t, str) else json.dumps(t, ensure_ascii=False) for t in texts]
         assert cells == [*spelled[:-1], ""]
 

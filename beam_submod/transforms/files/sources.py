@@ -131,9 +131,7 @@ class _Known:
         return None
 
 
-def sort_files(
-    files: list[InputFile], folders: saved.Folders, deferring: bool = False
-) -> tuple[list[Source], list[str]]:
+def sort_files(files: list[InputFile], folders: saved.Folders) -> tuple[list[Source], list[str]]:
     """The files that the state does not hold yet, and the paths of those that it does.
 
     A remote file is opened here only if the state holds one of its size or name that may be it.
@@ -158,10 +156,8 @@ def sort_files(
                 f"{longest['rows']:,} rows would count twice; put the new rows in a file of "
                 "their own, or start afresh"
             )
-        elif source.fingerprint or deferring:
-            new.append(source)
         else:
-            new.append(_read_source(InputFile(source.path, source.size, source.checksum)))
+            new.append(source)
     return new, held
 
 
