@@ -9,7 +9,7 @@ from apache_beam.testing.util import assert_that, equal_to
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beam_submod.io import pieces
+from beam_submod.io import bundles, pieces
 from beam_submod.transforms.files.splits import Splits
 from tests.io.helpers import opened, read, text_file
 
@@ -53,11 +53,13 @@ def test_what_cannot_be_cut_safely_stays_whole(tmp_path):
     assert len(opened(text_file(tmp_path / "a.csv", content)).splits(1)) == 1
 
 
-def test_workers_find_the_splits_that_one_process_would(tmp_path):
-    for name, rows in {"a.csv": 40, "b.csv": 1, "c.csv": 60}.items():
-        text_file(tmp_path / name, "x,s\n" + '1,"a\nb"\n' * rows)
+def test_workers_find_the_splits_that_one_process_would(tmp_path, monkeypatch):
+    monkeypatch.setattr(bundles, "MOST_RUNS", 2)
+    monkeypatch.setattr("beam_submod.transforms.files.splits.MOST_OPENED", 2)
+    for name, rows in {"a": 40, "b": 1, "c": 1, "d": 60, "e": 1}.items():
+        text_file(tmp_path / f"{name}.csv", "x,s\n" + '1,"a\nb"\n' * rows)
     dataset = opened(tmp_path)
     with beam.Pipeline("FnApiRunner") as pipeline:
         splits = Splits(pipeline, dataset, dataset.files, 7)
         assert_that(splits.of_pass("First"), equal_to(list(enumerate(dataset.splits(7)))))
-    assert len(splits) == 8
+    assert len(splits) == 9

@@ -14,6 +14,7 @@ from ...io.bundles import bundled, runs, unbundled
 from ...io.download import check_unchanged
 from ...io.stores import failing_as, store_of
 from .. import saved
+from .splits import listed
 from .tally import Tally, total
 
 _BLOCK = 1 << 20
@@ -173,8 +174,8 @@ def with_fingerprints(parts: Any, new: list[Source]) -> Any:
     if parts is None or not files:
         return parts
     found = (
-        parts.pipeline
-        | "NewFiles" >> beam.Create(list(map(bundled, runs(files, len(files)))))
+        listed(parts.pipeline, "NewFiles", list(map(bundled, runs(files, len(files)))))
+        | "SpreadNewFiles" >> beam.Reshuffle()
         | "FingerprintFiles" >> beam.FlatMap(_fingerprints).with_output_types(Any)
     )
     return (parts, found) | "PartsAndFingerprints" >> beam.Flatten()

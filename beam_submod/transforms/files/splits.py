@@ -7,6 +7,7 @@ import apache_beam as beam
 from apache_beam.pvalue import AsDict
 
 from ...io import Dataset, InputFile, Split, pieces
+from ...io.listing import MOST_OPENED
 
 _SPLIT_BYTES = 256 << 20
 
@@ -21,12 +22,20 @@ class Splits:
             workers = max(workers, math.ceil(sum(f.size for f in files) / _SPLIT_BYTES))
         # A runner that reads one split at a time is helped by threads only within a split.
         run_bytes = _SPLIT_BYTES if workers == 1 and runner == "FnApiRunner" else 0
-        self._start, self._plan = start, list(enumerate(dataset.plan(workers, files, run_bytes)))
-        self._settled = None
-        if cut := [(at, split) for at, split in self._plan if split.first_row is None]:
-            self._settled = (
+        plan = dict(enumerate(dataset.plan(workers, files, run_bytes)))
+        self._start = start
+        # A graph would hold a long list of files twice for each pass. So the passes start from
+        # the splits' places, and look those splits up that are long or not yet settled.
+        long = {at: split for at, split in plan.items() if len(files) > MOST_OPENED and split.more}
+        cut = {at: split for at, split in plan.items() if split.first_row is None}
+        self._plan = [(at, None if at in long or at in cut else s) for at, s in plan.items()]
+        self._later = []
+        if long:
+            self._later.append(listed(start, "ManyFiles", list(long.items())))
+        if cut:
+            self._later.append(
                 start
-                | "Pieces" >> beam.Create(cut)
+                | "Pieces" >> beam.Create(list(cut.items()))
                 | "SurveyPieces" >> beam.Map(_survey, dataset)
                 | "GroupPieces" >> beam.GroupByKey()
                 | "SettlePieces" >> beam.FlatMapTuple(_settle)
@@ -38,9 +47,18 @@ class Splits:
     def of_pass(self, name: str) -> Any:
         """A PCollection of each split with its place among them."""
         splits = self._start | f"{name}Splits" >> beam.Create(self._plan)
-        if self._settled is None:
+        if not self._later:
             return splits
-        return splits | f"{name}Settled" >> beam.Map(_settled, AsDict(self._settled))
+        return splits | f"{name}LookUp" >> beam.Map(_look_up, *map(AsDict, self._later))
+
+
+def listed(start: Any, label: str, elements: list[Any]) -> Any:
+    """Like `beam.Create`, which puts its elements into the graph twice."""
+    return start | f"Before{label}" >> beam.Impulse() | label >> beam.FlatMap(_each, elements)
+
+
+def _each(_: bytes, elements: list[Any]) -> list[Any]:
+    return elements
 
 
 def _survey(numbered: tuple[int, Split], dataset: Dataset) -> tuple[str, Any]:
@@ -52,6 +70,6 @@ def _settle(_: str, surveyed: Any) -> Any:
     return pieces.settle_all(dict(surveyed)).items()
 
 
-def _settled(numbered: tuple[int, Split], settled: Any) -> tuple[int, Split]:
+def _look_up(numbered: Any, *later: Any) -> tuple[int, Split]:
     at, split = numbered
-    return at, split if split.first_row is not None else settled[at]
+    return at, split or next(found[at] for found in later if at in found)
