@@ -10,7 +10,8 @@ from .features import inputs
 from .objectives.base import Objective
 from .offline import Offline
 from .selection import answer
-from .selection.selection import TAGS, Kept, Selection
+from .selection.kept import Kept
+from .selection.selection import TAGS, Selection
 from .selection.settings import Settings
 from .summary import Summary
 

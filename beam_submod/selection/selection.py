@@ -4,17 +4,17 @@ import copy
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..data.hashing import occurrences
 from ..data.matrix import Sparse, cells_of
 from ..data.records import record_bytes
 from ..data.rows import Rows, lowest
 from ..objectives.function import Function, sample_size
 from ..objectives.kernels import gains_in_turn
 from ..objectives.similarity import place
+from .kept import Kept
 from .reservoir import Reservoir, Sample
 from .selector import Selector
 from .settings import Settings
@@ -28,35 +28,6 @@ _RANDOM_SETS = 8
 _PAIR_WIDTHS = 48  # a similarity costs about as much as this many more dimensions
 _CHEAP_WORK = 2e10  # in multiplications; about a third of a second
 _sample_size = lru_cache(maxsize=16)(sample_size)  # asked several times for each key
-
-
-class Kept(NamedTuple):
-    """Rows that are already chosen. The data may hold them too, and they are not picked again."""
-
-    rows: Rows
-    by_id: bool  # else a row with the same features counts as the same row
-
-    @staticmethod
-    def of(rows: Rows, by_id: bool) -> "Kept":
-        once = occurrences(rows.tags) == 0 if by_id else np.ones(len(rows), bool)
-        return Kept(rows.bare()[np.flatnonzero(once)], by_id)
-
-    def _known(self, rows: Rows) -> np.ndarray:
-        if self.by_id:
-            return np.isin(rows.tags, self.rows.tags)
-        return np.isin(rows.digests(), self.rows.digests())
-
-    def others(self, rows: Rows) -> Rows:
-        known = self._known(rows)
-        return rows[np.flatnonzero(~known)] if known.any() else rows
-
-    def others_in(self, sample: Sample) -> Sample:
-        """Its population shrinks by the share of the sample that is kept rows."""
-        rows, order, population = sample
-        if not (known := self._known(rows)).any():
-            return sample
-        left = (np.cumsum(~known) - 1)[order[~known[order]]]
-        return Sample(rows[np.flatnonzero(~known)], left, population * len(left) // len(order))
 
 
 @dataclass
@@ -152,7 +123,7 @@ class Selection:
         settings, total = self.settings, self.arrived + sample.population
         self.arrived += len(sample.rows)
         sample = self.kept.others_in(sample) if self.kept else sample
-        if settings.refines and self.selector is None:
+        if settings.refines and self.selector is None and len(sample.order):
             self.reservoir = self._open_reservoir(sample.rows, ample)
         if self.reservoir:
             self.reservoir = self.reservoir.add_sample(sample, settings.k).trimmed(settings.k)
@@ -177,7 +148,7 @@ class Selection:
     def _begin(self, sample: Sample, total: int) -> None:
         first = sample.rows[sample.order[: max(self.sample_size, _PRICED_ROWS)]].whole()
         function = self._fitted(first.bare()[: self.sample_size], total, closed=False)
-        self.selector = Selector(self.settings, function, Rows.join([first[:0]]))
+        self.selector = Selector(self.settings.of_selector, function, Rows.join([first[:0]]))
         self.selector.begin(first, total)
         self.fitted_at, k = total, self.settings.k
         if not self.pending and (size := min(k, len(sample.order))):
@@ -216,9 +187,8 @@ class Selection:
             return
         if not selector.resting:
             empty = selector.function.bind(selector.stored[:0], 1).empty_value if self.kept else 0.0
-            if not selector.is_met(
-                selector.pool.best_gain * (1 - selector.function.rounding), empty
-            ):
+            gain = selector.pool.best_gain * (1 - selector.function.rounding)
+            if not selector.is_met(gain, empty):
                 return
         selector.rest(self._may_score(total))
 
@@ -344,7 +314,6 @@ class Selection:
 def _without(rows: Rows, offered: Rows) -> Rows:
     """A row that has an offered row's id and other features stays, so that it is counted."""
     maybe = np.flatnonzero(np.isin(rows.tags, offered.tags))
-    same = np.isin(
-        rows.tags[maybe] ^ rows.bare()[maybe].digests(), offered.tags ^ offered.digests()
-    )
+    versions = rows.tags[maybe] ^ rows.bare()[maybe].digests()
+    same = np.isin(versions, offered.tags ^ offered.digests())
     return rows[np.delete(np.arange(len(rows)), maybe[same])] if same.any() else rows

@@ -10,7 +10,8 @@ from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features.columns import Columns, Needs
 from ..objectives.function import sample_size
-from ..selection.selection import Kept, Selection
+from ..selection.kept import Kept
+from ..selection.selection import Selection
 from ..selection.settings import AMPLE_BYTES, Settings
 from ..validate import count_of
 

@@ -236,3 +236,16 @@ def test_distinct_bars_exact_repeats():
 def test_a_bad_k_is_refused(k):
     with pytest.raises(SubmodError, match="k must be"):
         select(X, k)
+
+
+@pytest.mark.parametrize("others", [0, 1, 3])
+def test_an_input_of_hardly_anything_but_kept_rows(others):
+    rows = np.concatenate([np.tile(X[:1], (30_000, 1)), X[-3:][:others]])
+    for summary in select(rows, 5, keep=X[:1]), streamed(rows, 5, keep=X[:1]).finish():
+        assert sorted(summary.ids) == list(range(30_000, len(rows)))
+
+
+@pytest.mark.parametrize("value", [0.0, 1.0])
+def test_an_input_of_one_row_over_and_over(value):
+    summary = select(np.full((5000, 3), value, np.float32), 4, objective=COSINE)
+    assert (len(summary.ids), summary.value) == (1, pytest.approx(value))
