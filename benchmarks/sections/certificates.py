@@ -37,8 +37,8 @@ in updates of {_UPDATE_ROWS:,} rows, and *two passes* is `Summarize.Files` on a 
 gives less than {_LOOSE}, the figure in brackets is that with `certify=True`.
 
 *Added time* compares the processor time of the shuffled run with that of the same run with the
-prices taken out of the code. A run of over {_LEAST_SECONDS:.0f} s is timed once, so a few percent
-either way is noise.
+prices taken out of the code. A run of over {_LEAST_SECONDS:.0f} s is timed once, so the figure is
+rough, and can fall below 0.
 """
 
 Job = Callable[..., tuple[float, float]]  # from k and settings to a value and its upper bound

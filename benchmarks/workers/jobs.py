@@ -36,7 +36,7 @@ def small_keys(keys: int, objective: str | None, k: int) -> float:
             rows = pipeline | beam.Impulse() | beam.FlatMap(_small_key_rows, count)
             if objective is None:
                 keyed = rows | beam.Map(lambda row: (row["key"], row))
-                _ = keyed | beam.GroupByKey() | beam.MapTuple(_top, k)
+                _ = keyed | beam.GroupByKey() | beam.MapTuple(lambda key, own: (key, _top(own, k)))
             else:
                 step = Summarize.PerKey(create(objective, {}), k, key="key", features=list("abcd"))
                 _ = rows | step | beam.MapTuple(lambda _, best: _check(best, SMALL_KEY_ROWS, k))
@@ -61,5 +61,5 @@ def _small_key_rows(_: Any, keys: int) -> Iterator[dict[str, Any]]:
             yield {"key": key, "a": a, "b": b, "c": c, "d": d}
 
 
-def _top(key: int, rows: Any, k: int) -> tuple[int, list[Any]]:
-    return key, heapq.nlargest(k, rows, key=lambda row: row["a"])
+def _top(rows: Any, k: int) -> list[Any]:
+    return heapq.nlargest(k, rows, key=lambda row: row["a"])
