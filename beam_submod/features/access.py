@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..data.records import Records
-from ..data.values import leaf_values, walk
+from ..data.values import as_python, leaf_values, walk
 from ..errors import SubmodError
 
 Column: TypeAlias = Any  # list[Any] | pa.Array
@@ -69,7 +69,7 @@ def plain(array: pa.Array) -> pa.Array:
 
 
 def as_values(cells: Column) -> list[Any]:
-    return cells if isinstance(cells, list) else cells.to_pylist()
+    return cells if isinstance(cells, list) else as_python(cells)
 
 
 def with_dicts(cells: Column) -> list[Any]:

@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.hashing import draws
-from ..data.values import as_python
 from . import access
 from .access import Column
 from .spellings import BOOLEANS, composed
@@ -29,8 +28,8 @@ def category_codes(cells: Column) -> np.ndarray:
         try:
             coded = cells.dictionary_encode()
         except pa.ArrowNotImplementedError:  # nested and extension types
-            return category_codes(as_python(cells))
-        codes = category_codes([*as_python(coded.dictionary), None])
+            return category_codes(access.as_values(cells))
+        codes = category_codes([*access.as_values(coded.dictionary), None])
         return codes[coded.indices.fill_null(-1).to_numpy()]
     values = [_category(cell) for cell in cells]
     codes = np.fmod(ids_of(values), 2**53).astype(np.float64)
