@@ -36,11 +36,13 @@ class Opener:
         """None for an empty file, as Spark and Hive write for a part without rows."""
         try:
             source = self._source(file.sharing())
-            return Opened(source, self._profile(source))
+            columns = self._profile(source)
         except EmptyFileError:
             return None
         except RecursionError:
             raise SubmodError(f"{file.path}: its columns are nested too deeply") from None
+        source.file = file  # What was fetched is let go, unless the caller shares it.
+        return Opened(source, columns)
 
     def _source(self, file: InputFile) -> Source:
         if not file.size:
@@ -99,7 +101,6 @@ def share_equal_parts(opened: list[Opened]) -> None:
     """Most files are alike, and a job's graph holds only once the objects that they share."""
     known: dict[bytes, Any] = {}
     for source, columns in opened:
-        source.file = replace(source.file, fetched=None)
         for name, value in vars(source).items():
             setattr(source, name, known.setdefault(pickle.dumps(value), value))
         shared = [known.setdefault(pickle.dumps(entry), entry) for entry in columns.items()]
