@@ -96,6 +96,21 @@ def test_the_guide_has_the_two_inequalities_of_the_proof(seed):
             assert inside <= (1 + _SLACK) * f(list(Z))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_guided_avoids_the_local_optimum_in_its_first_steps(monkeypatch, seed):
+    k, W = 8, F.random_graph(seed, 30)
+    ground, f = ground_of(DirectedCut(), W, k), F.directed_cut(W)
+    guide, members, rng = local_optimum(ground, k).tolist(), [], np.random.default_rng(seed)
+    steps = max(range(k + 1), key=lambda steps: proved_ratio(k, steps))
+    ranks = [*rng.integers(k, size=steps), *rng.integers(k, size=k - steps)]
+    for step, rank in enumerate(ranks):
+        allowed = [row for row in range(30) if step >= steps or row not in guide]
+        members += ranked(f, members, allowed)[rank : rank + 1]
+    # The guide nearly always has the higher value, which would hide the other set.
+    monkeypatch.setattr(ground, "gained", lambda S: S.tolist() != guide)
+    assert offline.solve("guided", ground, k, seed)[0].tolist() == members
+
+
 def test_guided_proves_0_385():
     for k in [*range(1, 300), *range(300, limits.K, 997), limits.K]:
         assert guided_alpha(k) == 0.385

@@ -110,7 +110,7 @@ class Certificate:
         rows = rows[ground.singles[rows] > self.dropped[-1]]  # no score is above the single gain
         scores = ground.singles[rows]
         if len(rows) and any(len(prices.ids) for prices in self.prices):
-            scores = scores_of(ground, rows, self.prices)
+            scores = np.fmin(scores, scores_of(ground, rows, self.prices))
         matter = scores > self.dropped[-1]
         return rows[matter], scores[matter]
 
@@ -163,7 +163,7 @@ class Certificate:
         if (
             len(data["scores"]) != sum(map(len, held))
             or len(data["dropped"]) != k
-            or any(len(ids) != len(levels) for ids, levels in prices)
+            or any(not len(ids) == len(np.unique(ids)) == len(levels) for ids, levels in prices)
         ):
             raise FormatError("the saved prices have parts of different lengths")
         return Certificate(

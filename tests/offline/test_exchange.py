@@ -1,0 +1,73 @@
+"""The closed forms of swaps and penalties against the objectives' definitions."""
+
+import numpy as np
+import pytest
+
+from beam_submod.objectives import GraphCut, LogDet
+from beam_submod.offline.exchange import Determinant
+from beam_submod.offline.greedy import greedy, outside
+from beam_submod.offline.kernels import swap_members
+from beam_submod.offline.swap import swap_search
+from tests import formulas as F
+from tests.helpers import fed, ground_of
+
+
+def points(rows, columns=3):
+    return np.random.default_rng(0).normal(size=(rows, columns))
+
+
+@pytest.mark.parametrize("columns", [3, 40])
+@pytest.mark.parametrize("sigma", [0.5, 2])
+def test_log_det_finds_each_rows_best_swap(sigma, columns):
+    X, gamma = points(42, columns) + 1e6, 1 / columns
+    f = F.log_det(F.rbf(X, X, gamma), sigma)
+    objective = LogDet(sigma=sigma, gamma=gamma, scale="none")
+    whole = ground_of(objective, X, 6, keep=[40, 41])
+    ground, members = whole.function.bind(whole.rows[:40], 6), list(range(6))
+
+    def best_with(S, row):
+        sets = [S, *([*S[:at], row, *S[at + 1 :]] for at in range(6))]
+        return max(sets, key=lambda S: f([40, 41, *S]))
+
+    swaps, rows = Determinant(ground, np.array(members)), np.arange(6, 40)
+    gains = np.array([f([40, 41, *best_with(members, e)]) - f([40, 41, *members]) for e in rows])
+    found = swaps.promising(rows)
+    assert set(rows[gains > 2e-3]) <= set(found) and len(found) <= np.count_nonzero(gains) + 1
+    assert gains[found[0] - 6] == pytest.approx(gains.max(), abs=2e-3)
+    for row in rows.tolist():
+        members = best_with(members, row)
+    assert swaps.swapped(rows).tolist() == members
+
+
+@pytest.mark.parametrize("order", ["shuffled", "sorted"])
+def test_log_dets_pool_and_swaps_reach_greedys_value(order):
+    X = points(3000) if order == "shuffled" else np.sort(points(3000), axis=0)
+    objective = LogDet(gamma=0.2, scale="none")
+    ground = ground_of(objective, X, 20)
+    picks, gains = greedy(ground, 20, ground.everything)
+    selector = fed(objective, X, 20, cuts=[1000, 2000])
+    best = selector.stored.tags[selector.pool.best]
+    assert len(set(best)) == 20 and ground.gained(best) == pytest.approx(selector.pool.best_gain)
+    assert selector.pool.best_gain >= 0.995 * gains.sum()
+    assert ground.gained(swap_search(ground, 20, picks)) > gains.sum()
+
+
+def test_pairwise_swaps_are_those_of_the_general_loop():
+    ground = ground_of(GraphCut(gamma=0.5, scale="none", penalty=2), points(300), 40)
+    members = np.arange(40)
+    for _ in range(4):
+        ground.run(swap_members, members, ground.singles, ground.tiny * 1e3, 10**9)
+    assert swap_search(ground, 40, np.arange(40)).tolist() == members.tolist() != list(range(40))
+
+
+@pytest.mark.parametrize("gamma", [0.01, 1, 300])
+@pytest.mark.parametrize("size", [3, 32, 35, 75])
+def test_penalties_in_blocks_are_those_of_the_definition(size, gamma):
+    X = points(100)
+    ground = ground_of(GraphCut(gamma=gamma, scale="none"), X, 80)
+    f, members = F.graph_cut(F.rbf(X, X, gamma)), np.arange(size)
+    rows = outside(ground, members)
+    expected = [f([*members, row]) - f(members) for row in rows]
+    assert ground.gains(members, rows) == pytest.approx(expected, rel=1e-10, abs=1e-10)
+    picks, gains = greedy(ground, size, ground.everything)  # which resumes in mid-block
+    assert gains.sum() == pytest.approx(f(picks), rel=1e-10, abs=1e-10)
