@@ -26,7 +26,8 @@ def swap_search(ground: Ground, k: int, members: np.ndarray) -> np.ndarray:
             members = swaps.swapped(swaps.promising(outside(ground, members))[: 2 * k])
         elif isinstance(state, Pairwise | Narrow):
             gains = ground.gains(members, ground.everything)
-            pairwise_swaps(state.space, state.penalty, gains, members, ground.tiny * 1e3)
+            penalty = ground.function.terms[0].weight * state.penalty
+            pairwise_swaps(state.space, penalty, gains, members, ground.tiny * 1e3)
             budget -= len(ground)
         else:
             budget = ground.run(swap_members, members, ground.singles, ground.tiny * 1e3, budget)

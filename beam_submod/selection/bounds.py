@@ -9,6 +9,7 @@ from ..objectives.function import Ground
 from ..thresholds.kernels import best_gains, bound_each, sum_of_best
 from .prices.certificate import Certificate
 from .prices.fit import Pricing
+from .prices.tangent import tangent_bound
 from .prices.terms import Prices, has_prices
 from .selector import Selector
 
@@ -56,9 +57,12 @@ def bound_of_all(
             bound = min(
                 bound, sum(gained[:size]) + ground.run(best_gains, picks[:size], len(ground), k)
             )
-    if (certify or len(ground) >= _WORTH_PRICING) and has_prices(function):
-        pricing = Pricing(ground, k, [Prices()] * len(function.terms), np.zeros(0), picks)
-        bound = min(bound, pricing.fit(sum(gained)).bound)
+    if certify or len(ground) >= _WORTH_PRICING:
+        if has_prices(function):
+            pricing = Pricing(ground, k, [Prices()] * len(function.terms), np.zeros(0), picks)
+            bound = min(bound, pricing.fit(sum(gained)).bound)
+        else:
+            bound = min(bound, tangent_bound(ground, k, picks, sum(gained)))
     return ground.empty_value + bound
 
 

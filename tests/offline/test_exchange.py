@@ -2,13 +2,17 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from beam_submod.objectives import GraphCut, LogDet
+from beam_submod.objectives import GraphCut, LogDet, RelevanceDiversity
 from beam_submod.offline.exchange import Determinant
 from beam_submod.offline.greedy import greedy, outside
 from beam_submod.offline.kernels import swap_members
 from beam_submod.offline.swap import swap_search
+from beam_submod.selection.bounds import bound_of_all
+from beam_submod.selection.prices.tangent import tangent_bound
 from tests import formulas as F
+from tests import literal
 from tests.helpers import fed, ground_of
 
 
@@ -58,6 +62,8 @@ def test_pairwise_swaps_are_those_of_the_general_loop():
     for _ in range(4):
         ground.run(swap_members, members, ground.singles, ground.tiny * 1e3, 10**9)
     assert swap_search(ground, 40, np.arange(40)).tolist() == members.tolist() != list(range(40))
+    scaled = ground_of(0.25 * GraphCut(gamma=0.5, scale="none", penalty=2), points(300), 40)
+    assert swap_search(scaled, 40, np.arange(40)).tolist() == members.tolist()
 
 
 @pytest.mark.parametrize("gamma", [0.01, 1, 300])
@@ -71,3 +77,38 @@ def test_penalties_in_blocks_are_those_of_the_definition(size, gamma):
     assert ground.gains(members, rows) == pytest.approx(expected, rel=1e-10, abs=1e-10)
     picks, gains = greedy(ground, size, ground.everything)  # which resumes in mid-block
     assert gains.sum() == pytest.approx(f(picks), rel=1e-10, abs=1e-10)
+
+
+@pytest.mark.parametrize("kept", [0, 2])
+@pytest.mark.parametrize("name", ["log-det", "graph cut", "sparse relevance"])
+def test_the_tangent_at_any_set_is_above_the_optimum(name, kept):
+    X, scores, keep = points(12), None, list(range(10, 10 + kept))
+    if name == "log-det":
+        objective, f = LogDet(sigma=2, gamma=0.2, scale="none"), F.log_det(F.rbf(X, X, 0.2), 2)
+    elif name == "graph cut":
+        objective, f = GraphCut(gamma=0.2, scale="none"), F.graph_cut(F.rbf(X, X, 0.2))
+    else:
+        scores, sims = 1 + X[:, 0] ** 2, F.cosine(X.clip(0), X.clip(0))
+        objective, f = RelevanceDiversity(penalty=0.7), F.relevance_diversity(sims, scores, 0.7)
+        X = sparse.csr_array(X.clip(0))
+    whole = ground_of(objective, X, 4, scores=scores, keep=keep or None)
+    ground, rng = whole.function.bind(whole.rows[:10], 4), np.random.default_rng(0)
+    best = literal.optimum(lambda S: f(keep + S), range(10), 4) - f(keep)
+    for picks in [
+        greedy(ground, 4, ground.everything)[0],
+        *(rng.permutation(10)[:n] for n in range(5)),
+    ]:
+        assert best <= tangent_bound(ground, 4, picks, ground.gained(picks)) < np.inf
+
+
+@pytest.mark.parametrize("objective", [LogDet(gamma=0.2), GraphCut(gamma=0.2)], ids=["det", "cut"])
+def test_the_tangent_certifies_what_the_gains_cannot(objective):
+    ground = ground_of(objective, points(300), 100)
+    picks, gains = greedy(ground, 100, ground.everything)
+    plain, tight = (bound_of_all(ground, 100, picks, gains, certify) for certify in (False, True))
+    assert gains.sum() / plain < 0.8 and 0.9 < gains.sum() / tight <= 1
+
+
+def test_a_clipped_cosine_has_no_tangent():
+    ground = ground_of(GraphCut(similarity="cosine"), points(12), 4)
+    assert tangent_bound(ground, 4, np.arange(4), 0.0) == np.inf

@@ -233,7 +233,7 @@ def test_filters_shards_and_resting_selectors_against_an_integer_program(name):
     ground = function.bind(rows[2400:], 5)  # of a shard that still holds all its rows
     facts = [shard_facts(ground, shard, 5) for shard in [*shards, None]]
     bounds.append(bound_of_shards(ground, 5, wire.unpack(wire.pack(facts)), [np.inf] * 3))
-    assert all(best * (1 - function.rounding) <= found <= 1.06 * best for found in bounds)
+    assert best * (1 - function.rounding) <= min(bounds) <= max(bounds) <= 1.06 * best, bounds
 
 
 def test_the_bound_does_not_depend_on_how_the_rows_are_cut():

@@ -50,7 +50,7 @@ class Pricing:
         terms, target = self.terms, known * (1 + _CLOSE)
         reached = self.reached
         given = [term.given for term in terms]
-        best = self.priced(list(map(_start, terms, reached)))
+        best = self.priced([_start(t, r, self._picks) for t, r in zip(terms, reached, strict=True)])
         if best.bound > target and any(level.any() for level in given):
             best = min(best, self.priced(given), key=lambda priced: priced.bound)
         # A floor at the third nearest pick leaves few of facility location's cells to look at.
@@ -137,10 +137,13 @@ def lasting_prices(
         levels = pricing.fit(ground.gained(picks), effort).levels
     else:
         terms = columns_of(ground, picks, prices)
-        reached = [term.reached(np.arange(len(picks))) for term in terms]
+        picks = np.arange(len(picks))
+        reached = [term.reached(picks) for term in terms]
         levels = [of_term[0] for of_term in reached]
     return [
-        term.prices(np.maximum(term.given, np.minimum(level, low[2]) if term.sparse else level))
+        term.prices(
+            np.maximum(term.given, np.minimum(level, low[2]) if term.by_chance(picks) else level)
+        )
         for term, level, low in zip(terms, levels, reached, strict=True)
     ]
 
@@ -152,9 +155,9 @@ def highest(scores: np.ndarray, count: int) -> np.ndarray:
     return np.argpartition(scores, len(scores) - count)[len(scores) - count :]
 
 
-def _start(term: Columns, reached: np.ndarray) -> np.ndarray:
+def _start(term: Columns, reached: np.ndarray, picks: np.ndarray) -> np.ndarray:
     """The level under the picks, less what of it goes into the score of the best of them."""
-    share = 0.4 if term.form == kernels.NEAREST else 1.0 if term.sparse else 0.0
+    share = 0.4 if term.form == kernels.NEAREST else float(term.by_chance(picks))
     return np.maximum(term.given, reached[0] - share * (reached[0] - reached[1]))
 
 

@@ -46,7 +46,6 @@ class Columns:
     bases: np.ndarray
     weights: np.ndarray
     given: np.ndarray  # the levels of the prices that it was made with
-    sparse = False  # which columns the picks fill is mostly chance
 
     def lines(self, levels: np.ndarray) -> np.ndarray:
         return kernels.tangents(self.form, levels, self.bases, self.weights)
@@ -57,6 +56,10 @@ class Columns:
     @property
     def ceiling(self) -> Any:
         return self.bases if self.form == CAP else 1.0 if self.form >= CHANCE else np.inf
+
+    def by_chance(self, picks: np.ndarray) -> bool:
+        """Whether another good set could well give its columns quite other levels."""
+        return False
 
     def scores(self, levels: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -78,8 +81,8 @@ class Totals(Columns):
     ) -> None:
         objective: Any = term.objective
         matrix, self._rows, covers = table.matrix, rows, isinstance(objective, Coverage)
-        self.sparse = covers or isinstance(matrix, Sparse)
-        if isinstance(matrix, Sparse) or covers:
+        self._sparse = covers or isinstance(matrix, Sparse)
+        if self._sparse:
             both = as_sparse(matrix[np.append(rows, np.arange(len(matrix) - kept, len(matrix)))])
             codes, self.ids = number_densely(np.concatenate([prices.ids, both.columns]))
             codes, amounts, end = codes[len(prices.ids) :], both.values, both.starts[len(rows)]
@@ -102,17 +105,23 @@ class Totals(Columns):
         else:
             self.form, self.bases = LOG, 1 + held
         self.given = np.minimum(self.given, self.ceiling)
-        if self.sparse:
+        if self._sparse:
             self._cells = self._with_gains(self._matrix)
+
+    def by_chance(self, picks: np.ndarray) -> bool:
+        if self._sparse or self.form == CAP:
+            return True
+        cells = self._matrix[self._rows[picks]]
+        return bool(2 * np.count_nonzero(cells) < cells.size)
 
     def scores(self, levels: np.ndarray) -> np.ndarray:
         lines = self.lines(levels)
-        if self.sparse:
+        if self._sparse:
             return kernels.sparse_scores(*self._cells, lines)
         return kernels.dense_scores(self.form, self._matrix, self._rows, self.bases, lines)
 
     def cells(self, rows: np.ndarray, lowest: np.ndarray) -> Cells:
-        if self.sparse:
+        if self._sparse:
             return self._with_gains(self._matrix[rows])
         amounts, width = self._matrix[self._rows[rows]].astype(np.float64).ravel(), len(self.ids)
         columns = np.tile(np.arange(width, dtype=np.int32), len(rows))
