@@ -49,7 +49,9 @@ class OverElements(Base):
         config = plans.for_runner(self._under_saved_rules(), elements.pipeline)
         self._check(config, elements, twice)
         if not twice or config.passes == 1:
-            config = plans.for_one_pass(config, bool(self._save or self._resume))
+            config = plans.for_one_pass(
+                config, bool(self._save or self._resume), streaming=not twice
+            )
         # An error would be retried for ever in a stream, so there a bad value is rejected.
         config = config if elements.is_bounded else replace(config, strict=False)
         untimed = twice and isinstance(elements.windowing.windowfn, GlobalWindows)
@@ -75,6 +77,10 @@ class OverElements(Base):
             )
         if twice:
             return
+        if config.share is not None:
+            raise SubmodError(
+                "k as a share needs bounded input with the default trigger; give k as a number"
+            )
         if isinstance(window_fn, GlobalWindows) and not (config.emit_every or elements.is_bounded):
             raise SubmodError(
                 "the global window of an unbounded input never ends, so nothing would be emitted; "

@@ -13,7 +13,7 @@ from beam_submod.transforms.two_pass.sample import Sample
 from tests.cli.helpers import sales, write
 from tests.transforms.losing import lose
 
-JOB = "in --k 2 --key shop --weights --output out.csv --assignments to.csv --save-state state"
+JOB = "in --k 2 --key shop --shards 2 --output out.csv --assignments to.csv --save-state state"
 
 
 @pytest.fixture(autouse=True)

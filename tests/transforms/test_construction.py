@@ -46,6 +46,7 @@ def labels(rows, transform):
         (lambda: bounded() | beam.WindowInto(window.Sessions(5)) | globally(), "windows merge"),
         (lambda: unbounded(windows=window.Sessions(5)) | globally(), "windows merge"),
         (lambda: unbounded(windows=window.GlobalWindows()) | globally(), "give emit_every="),
+        (lambda: unbounded() | globally("10%"), "give k as a number"),
         (lambda: unbounded() | globally(save_state="state"), "need bounded input"),
         (lambda: unbounded() | globally().with_exception_handling(threshold=0.5), "need bounded"),
         (

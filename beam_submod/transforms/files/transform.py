@@ -10,6 +10,7 @@ from apache_beam.options import pipeline_options
 from apache_beam.pvalue import AsList, AsSingleton
 
 from ...errors import SubmodError
+from ...io.paths import is_local
 from .. import balance, engines, plans
 from ..assign import assign, check_resumable
 from ..base import Arguments, Base
@@ -63,9 +64,11 @@ class OverFiles(Base):
         tallies = AsList(chunks | "Tallies" >> beam.Keys())
         once = start | "Once" >> beam.Impulse()
         counts = balance.of_results(results)
-        balanced = once | "CheckBalance" >> beam.Map(_check_balance, files, splits, tallies, counts)
+        # Readers check the files on a store themselves, and a long list would swell the graph.
+        local = replace(files, unread=[f for f in files.unread if is_local(f.path)], sources=[])
+        balanced = once | "CheckBalance" >> beam.Map(_check_balance, local, splits, tallies, counts)
         checked = balanced | "Conclude" >> beam.Map(
-            _conclude, files, tallies, parts and AsList(parts)
+            _conclude, replace(files, unread=[]), tallies, parts and AsList(parts)
         )
         results |= "AddNotes" >> beam.Map(_completed, files.for_workers(), AsSingleton(checked))
         rejects = chunks | "ListRejects" >> beam.FlatMapTuple(_rejects)
