@@ -12,10 +12,7 @@ from functools import cache
 import boto3
 import pytest
 from apache_beam.io.filesystems import FileSystems
-from apache_beam.io.gcp import gcsio
 from apache_beam.options.pipeline_options import PipelineOptions
-from google.auth.credentials import AnonymousCredentials
-from google.cloud import storage
 from moto.server import create_backend_app
 from werkzeug import Request, Response
 from werkzeug.serving import make_server
@@ -134,6 +131,11 @@ def cloud_storage_app(objects):
 @pytest.fixture
 def gs(monkeypatch):
     """A stand-in for Cloud Storage. Google's client talks to it without credentials."""
+    # The tests of S3 also run where these are not installed.
+    from apache_beam.io.gcp import gcsio
+    from google.auth.credentials import AnonymousCredentials
+    from google.cloud import storage
+
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     served = Served("gs://bucket")
     with serving(cloud_storage_app(served.objects), served.sent) as address:

@@ -34,6 +34,7 @@ class ParquetSource(Source):
             parquet = self._reader(raw)
             batches.check_names(file.path, parquet.schema_arrow)
             self._special = parquet_types.special_leaves(parquet) if rules > 1 else {}
+            self._by_pyarrow = "parquet-cpp" in (parquet.metadata.created_by or "")
             groups = _groups(parquet.metadata)
             self._groups = len(groups)
             sizes = [group.total_byte_size / group.num_rows for group in groups if group.num_rows]
@@ -63,8 +64,7 @@ class ParquetSource(Source):
 
     def _choose_units(self, raw: IO[bytes], parquet: pq.ParquetFile) -> None:
         """Arrow's times have nanoseconds or years outside 1678 to 2261, and INT96 has both."""
-        names = [name for name, kinds in self._special.items() if "INT96" in kinds]
-        if not names or not self._chunk_rows:
+        if not (names := self._int96_columns()) or not self._chunk_rows:
             return
         readers = parquet, self._reader(raw, parquet.metadata, "ns")
         coarse, fine = (
@@ -72,11 +72,21 @@ class ParquetSource(Source):
             for r in readers
         )
         for name in names:
-            finer, far = parquet_types.compare(coarse[name], fine[name], self._special[name])
+            finer, far = parquet_types.compare(
+                self._micros(coarse, fine, name), fine[name], self._special[name]
+            )
             if finer and far:
                 self.notes.append(f"column {name!r} has far dates, so it is read in microseconds")
             elif finer:
                 self._in_nanoseconds.append(name)
+
+    def _int96_columns(self) -> list[str]:
+        return [name for name, kinds in self._special.items() if "INT96" in kinds]
+
+    def _micros(self, coarse: pa.RecordBatch, fine: pa.RecordBatch, name: str) -> pa.Array:
+        if not self._by_pyarrow:
+            return coarse[name]
+        return parquet_types.mended(coarse[name], fine[name], self._special[name])
 
     def head(self) -> pa.RecordBatch:
         with open_raw(self.file, exact=True) as raw:
@@ -130,18 +140,21 @@ class ParquetSource(Source):
         groups: list[int] | None,
         threads: bool = False,
     ) -> Iterator[pa.RecordBatch]:
-        if names := self._in_nanoseconds:
+        if names := self._int96_columns() if self._by_pyarrow else self._in_nanoseconds:
             again = self._reader(stream, parquet.metadata, "ns")
             finer = again.iter_batches(size, groups, names, use_threads=False)
         for batch in parquet.iter_batches(size, groups, use_threads=threads):
             fine = next(finer) if names else batch
             for name in names:
-                if parquet_types.compare(batch[name], fine[name], self._special[name])[1]:
-                    raise SubmodError(
-                        f"{self.file.path}: column {name!r} has both nanoseconds and years outside "
-                        "1678 to 2261, which no type can hold; save it in microseconds"
-                    )
-                batch = batches.with_column(batch, batch.schema.get_field_index(name), fine[name])
+                column = self._micros(batch, fine, name)
+                if name in self._in_nanoseconds:
+                    if parquet_types.compare(column, fine[name], self._special[name])[1]:
+                        raise SubmodError(
+                            f"{self.file.path}: column {name!r} has both nanoseconds and years "
+                            "outside 1678 to 2261, which no type can hold; save it in microseconds"
+                        )
+                    column = fine[name]
+                batch = batches.with_column(batch, batch.schema.get_field_index(name), column)
             yield self._finished(batch)
 
     def _finished(self, batch: pa.RecordBatch) -> pa.RecordBatch:

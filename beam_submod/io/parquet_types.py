@@ -10,6 +10,7 @@ from ..data.values import rebuilt
 from . import arrays
 
 INTERVAL = pa.month_day_nano_interval()
+_FAR = 2**63 // 1000  # From this many microseconds on, a count of nanoseconds overflows.
 # Months, days and milliseconds, in Avro's duration too.
 _INTERVAL = struct.Struct("<III")
 # pyarrow writes a field's id into the footer as the last entry of its column. In Thrift's compact
@@ -54,7 +55,7 @@ def compare(coarse: pa.Array, fine: pa.Array, kinds: list[str | None]) -> tuple[
     micros, nanos = (
         np.concatenate(
             [
-                leaf.view(pa.int64()).fill_null(0).to_numpy()
+                _counts(leaf)
                 for leaf, kind in zip(arrays.leaves(column), kinds, strict=True)
                 if kind == "INT96"
             ]
@@ -62,7 +63,35 @@ def compare(coarse: pa.Array, fine: pa.Array, kinds: list[str | None]) -> tuple[
         for column in (coarse, fine)
     )
     # For a far date both counts wrap around, and in the same way.
-    return bool((nanos != micros * 1000).any()), bool((np.abs(micros) >= 2**63 // 1000).any())
+    return bool((nanos != micros * 1000).any()), bool((np.abs(micros) >= _FAR).any())
+
+
+def mended(coarse: pa.Array, fine: pa.Array, kinds: list[str | None]) -> pa.Array:
+    """INT96 times in microseconds, of a file that pyarrow wrote.
+
+    Older releases store a negative time of day before 1970. Read in microseconds, such a time comes
+    out 2^64 nanoseconds late, which shows in the digits below the microsecond.
+    """
+    remaining = zip(arrays.leaves(fine), kinds, strict=True)
+    late, odd = divmod(2**64, 1000)
+
+    def change(leaf: pa.Array) -> pa.Array:
+        finer, kind = next(remaining)
+        if kind != "INT96":
+            return leaf
+        micros, nanos = _counts(leaf), _counts(finer)
+        rest, far = nanos - micros * 1000, np.abs(micros) >= _FAR
+        fits_nanos = far & (rest != 0) & (micros > 0) & (micros <= late)
+        micros = np.select(
+            [fits_nanos, far & (rest == odd)], [nanos // 1000, micros - late], micros
+        )
+        return pa.array(micros, leaf.type, mask=leaf.is_null().to_numpy(zero_copy_only=False))
+
+    return rebuilt(coarse, change).cast(coarse.type)
+
+
+def _counts(times: pa.Array) -> np.ndarray:
+    return times.view(pa.int64()).fill_null(0).to_numpy()
 
 
 def interval_of(data: bytes) -> pa.MonthDayNano:

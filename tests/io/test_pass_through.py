@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import json
+import struct
 import uuid
 from decimal import Decimal
 
@@ -207,6 +208,7 @@ def test_python_gets_text_only_for_the_dates_that_it_cannot_hold():
     assert to_jsonable(pa.MonthDayNano([1, 2, 0])) == "P1M2DT0S"
 
 
+@pytest.mark.xfail(int(pa.__version__.split(".")[0]) < 21, reason="UUIDs are written as bytes")
 def test_what_duckdb_writes_it_reads_back_unchanged(tmp_path):
     query = f"""select '{ORDER}'::uuid id, 'infinity'::date d, '-infinity'::timestamp t,
         interval '14 months 45 days 1.5 seconds' span,
@@ -234,6 +236,19 @@ def test_int96_keeps_far_dates_and_nanoseconds_at_any_depth(tmp_path):
     assert table["to"].to_pylist() == [row[0]["to"] for row in table["deep"].to_pylist()] == ends
     assert table["at"].combine_chunks().cast(fine.type) == fine
     assert open_dataset([str(source)], rules=1).schema.field("to").type == pa.timestamp("ns")
+
+
+@pytest.mark.parametrize("moment", [dt.datetime(1950, 5, 6, 7), dt.datetime(1, 1, 1, 7)], ids=str)
+def test_int96_with_the_negative_time_of_day_that_older_pyarrow_wrote(tmp_path, moment):
+    def stored(hours, day):
+        return struct.pack("<qI", hours * 3600 * 10**9, day)
+
+    path, day = tmp_path / "a.parquet", moment.toordinal() + 1_721_425
+    options = {"compression": "none", "use_deprecated_int96_timestamps": True}
+    data = parquet_file(path, {"at": [[moment]]}, **options).read_bytes()
+    path.write_bytes(data := data.replace(stored(7, day), stored(-17, day + 1)))
+    assert stored(-17, day + 1) in data
+    assert read(opened(path)).records == [{"at": [moment]}]
 
 
 def test_int96_that_no_type_can_hold_stops_the_run(tmp_path):

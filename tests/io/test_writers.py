@@ -229,7 +229,7 @@ def test_write_dicts(tmp_path, output):
     rows = ({"key": ["a", n], "value": None if n else 0.5} for n in range(2))
     path = tmp_path / f"stats.{output}"
     write_dicts(str(path), rows, {"key": pa.string(), "value": pa.float64()})
-    values = read(opened(path), {"key": "text", "value": "number"}).values
+    values = read(opened(path), {"key": "key", "value": "number"}).values
     assert values == {"key": ['["a", 0]', '["a", 1]'], "value": [0.5, None]}
 
 
