@@ -48,16 +48,13 @@ def local_optimum(ground: Ground, k: int) -> np.ndarray:
 def proved_ratio(k: int, steps: int) -> float:
     """The ratio when the first `steps` of the k steps avoid the local optimum Z."""
     keep = 1 - 1 / k
-    # E[f(A)] ≥ optimum·f(O) - inside·f(O ∩ Z) - union·f(O ∪ Z), step by step.
-    optimum = inside = union = 0.0
-    for i in range(k):
-        if i < steps:
-            terms = 1.0, 1.0, 1 - keep**i
-        else:
-            terms = keep ** (i - steps), 0.0, keep ** (i - steps) * (1 - keep**steps)
-        optimum = keep * optimum + terms[0] / k
-        inside = keep * inside + terms[1] / k
-        union = keep * union + terms[2] / k
+    # E[f(A)] ≥ optimum·f(O) - inside·f(O ∩ Z) - union·f(O ∪ Z). Each step multiplies all three by
+    # `keep` and adds its own term over k, and these are the sums of those geometric series.
+    rest = k - steps
+    inside = keep**rest - keep**k
+    later = rest / k * keep ** (rest - 1) if rest else 0.0
+    optimum = inside + later
+    union = inside - steps / k * keep ** (k - 1) + later * (1 - keep**steps)
     return optimum / (1 + max(inside * (1 + _SLACK) + union, union * (2 + _SLACK)))
 
 

@@ -116,6 +116,18 @@ def test_guided_proves_0_385():
         assert guided_alpha(k) == 0.385
 
 
+@pytest.mark.parametrize("k", [1, 2, 7, 50])
+def test_the_proved_ratio_is_the_recurrences(k):
+    q = 1 - 1 / k
+    for t in range(k + 1):
+        x = y = z = 0.0
+        for i in range(k):
+            terms = (1, 1, 1 - q**i) if i < t else (q ** (i - t), 0, q ** (i - t) * (1 - q**t))
+            x, y, z = (q * old + term / k for old, term in zip((x, y, z), terms, strict=True))
+        expected = x / (1 + max((1 + _SLACK) * y + z, (2 + _SLACK) * z))
+        assert proved_ratio(k, t) == pytest.approx(expected)
+
+
 def test_without_guidance_the_recurrence_gives_random_greedys_ratio():
     assert proved_ratio(50, 0) == pytest.approx((1 - 1 / 50) ** 49)
 
