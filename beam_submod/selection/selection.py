@@ -211,7 +211,11 @@ class Selection:
     def _fitted(self, sample: Rows, population: int, closed: bool) -> Function:
         settings, kept = self.settings, self.kept.rows if self.kept else None
         # A reference grows with k, and one for a large k has all rows of a small input.
-        k = max(settings.k, _AMPLE_K) if closed and settings.refines else settings.k
+        k = (
+            max(settings.k, _AMPLE_K)
+            if closed and settings.refines and settings.monotone
+            else settings.k
+        )
         given = settings.objective, self.kinds, k, sample, population
         return Function.fit(*given, closed=closed, kept=kept, rules=settings.rules)
 
