@@ -122,7 +122,7 @@ class WriteAssignments(beam.DoFn):
     def finish_bundle(self) -> Iterator[Any]:
         waiting, self._waiting, self._bytes = self._waiting, [], 0
         if waiting:
-            lines = pa.concat_batches(waiting).sort_by(ROW)
+            (lines,) = pa.Table.from_batches(waiting).sort_by(ROW).combine_chunks().to_batches()
             entry = [lines[FILE][0].as_py(), lines[ROW][0].as_py(), len(lines)]
             yield in_window([*entry, self._scratch.put(lines)], self._window)
 

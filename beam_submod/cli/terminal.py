@@ -18,7 +18,7 @@ from .task import Task
 
 _GROUPS, _PICKS, _NOTES = 6, 10, 4  # the most that are shown
 _CELL, _LONG_CELL = 20, 60
-_NUMBER = re.compile(r"-?[\d.,]+(e[-+]\d+)?")
+_NUMBER = re.compile(r"-?[\d.,]+(e[-+]\d+)?|NA|N/A|NULL")  # or the mark of a missing one
 
 
 def overview(task: Task, results: Results) -> list[str]:
@@ -59,16 +59,17 @@ def _worth(summary: Summary) -> list[str]:
     if value is None:
         scope = "" if summary.basis == "fixed" else " on a sample of the rows"
         return [f"  value {summary.value:.6g}{scope}"]
-    text = f"  value {_figure(value)} over all rows"
+    digits = 6 if random is not None and abs(value - random) < 1e-3 * abs(value) else 4
+    text = f"  value {_figure(value, digits)} over all rows"
     if random is not None:
-        text += f", against {_figure(random)} for a uniform sample"
+        text += f", against {_figure(random, digits)} for a uniform sample"
     if (percent := _percent(summary)) is not None:
         return [text, f"  {'' if percent == 100 else f'at least {percent}% of '}the best possible"]
     return [text]
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+def _figure(value: float, digits: int) -> str:
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
 def _table(group: Group, task: Task, most: int) -> list[str]:

@@ -117,7 +117,7 @@ function pickLabel({ table, nameColumn, weights }, pick) {
 }
 
 function projectionChart(panel, onPick) {
-  const [size, margin, reach, numbered] = [320, 14, 16, 5];
+  const [size, margin, reach] = [320, 14, 16];
   const grid = unpackPoints(panel.points);
   const [wide, tall] = [0, 1].map((axis) => greatest(grid.map((point) => point[axis])));
   const unit = (size - 2 * margin) / Math.max(wide, tall, 1);
@@ -126,7 +126,9 @@ function projectionChart(panel, onPick) {
   const sample = points.slice(0, panel.sampled);
   const picks = points.slice(panel.sampled);
 
-  const usual = picks.length > 200 ? 2.2 : 4;
+  const few = picks.length <= 30;
+  const numbered = few ? picks.length : 5;
+  const usual = few ? 9.5 : picks.length > 200 ? 2.2 : 4;
   const mean = panel.weights && (sum(panel.weights) / panel.weights.length || 1);
   const radius = (pick) => (mean
     ? usual * Math.max(0.5, Math.min(3, Math.sqrt(panel.weights[pick] / mean)))

@@ -7,10 +7,12 @@ function card(title, ...children) {
 }
 
 function valueCard(panel) {
+  const close = Math.abs(panel.value - panel.random) < 1e-3 * Math.abs(panel.value);
+  const digits = close ? 6 : 4;
   const headline = [
-    html("strong", {}, figure(panel.value)),
+    html("strong", {}, figure(panel.value, digits)),
     panel.allRows ? " over all rows" : " is the value of these picks",
-    panel.random !== null && `, against ${figure(panel.random)} for a uniform sample`,
+    panel.random !== null && `, against ${figure(panel.random, digits)} for a uniform sample`,
   ];
   return card("How good are the picks?",
     html("p", { id: "headline" }, headline),
