@@ -17,7 +17,7 @@ objectives. Both get the same function: the kernel width and graph-cut's {REFERE
 rows are given. *Sorted* is ascending by row total, by score, or by the first column for the
 objectives on points. The baselines are k uniform rows, and greedy on {baselines.SAMPLE_ROWS:,}
 uniform rows. *Certified* is the lesser `value / upper_bound` of the two orders, for the objectives
-that [Certificates](#certificates) leaves out. The time is warm, for the shuffled rows.
+that the section on certificates leaves out. The time is warm, for the shuffled rows.
 """
 
 
