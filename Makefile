@@ -13,7 +13,8 @@ $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 
 demo: $(VENV)/.with-demo
 	$(BIN)/python scripts/flights.py build/demo
-	$(BIN)/beam-submod summarize build/demo/flights.csv --key origin --k 10 --output build/demo/picks.avro
+	$(BIN)/beam-submod summarize build/demo/flights.csv --key origin --k 10 \
+		--categories carrier,dest --missing keep --output build/demo/picks.avro
 
 test: $(VENV)/.with-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
