@@ -132,6 +132,27 @@ def test_records_of_a_local_class_survive_a_later_shuffle(runner):
     assert str(found[days[0]][0].price) == "1.50"
 
 
+def test_one_pass_over_bounded_input(either_mode):
+    matrix = data(HOT)
+    found = either_mode.apply(per_key(passes=1), batches(matrix, key=size_class))
+    assert sorted(key for key, _ in found) == ["hot", "middle", "small"]
+    for key, summary in found:
+        check(summary, matrix, [at for at in range(HOT) if size_class(at) == key])
+
+
+def test_a_row_for_each_pick_with_its_weight(runner):
+    sizes = [3000, 2000, 700, 300]
+    matrix = np.repeat(np.eye(8)[:4], sizes, axis=0) + 0.1 * data(sum(sizes))
+    rows = batches(matrix)
+    transform = globally(4, objectives.FacilityLocation(), weights=True).as_rows(rows[0].schema)
+
+    def build(pipeline):
+        picks = pipeline | Emit(rows) | transform | beam.Reshuffle()
+        return picks | beam.Map(lambda row: (int(np.argmax(row.v)), row.submod_weight))
+
+    assert sorted(runner.run(build)) == list(enumerate(sizes))
+
+
 def test_an_objective_that_is_fitted_to_the_sample(runner):
     centres = np.repeat(np.eye(8)[:4], HOT // 4, axis=0)  # sorted: the first rows show one cluster
     transform = Summarize.Globally(objectives.FacilityLocation(), 4, vector="v", id="id")

@@ -39,6 +39,20 @@ def test_a_batch_job_with_the_compose_files_checkpoints(runner, tmp_path):
     assert [shop["seen"] for shop in read_lines(tmp_path, "stats.jsonl")] == [1500, 1500]
 
 
+def test_assignments_and_a_second_night(runner, tmp_path):
+    state = [f"--save-state={tmp_path}/state", f"--resume={tmp_path}/state"]
+    for night, more in enumerate([state[:1], state, [f"--assignments={tmp_path}/nearest.jsonl"]]):
+        path = tmp_path / f"{night}.parquet"
+        write_reviews(path, count=3000, first=3000 * night)
+        outputs = [f"--output={tmp_path}/picks.jsonl", f"--stats={tmp_path}/stats.jsonl"]
+        done = summarize(runner, path, "--vector=embedding", "--id=id", "--k=5", *outputs, *more)
+        assert done.returncode == 0, done.stderr
+        assert read_lines(tmp_path, "stats.jsonl")[0]["seen"] == (6000 if night == 1 else 3000)
+    assigned = read_lines(tmp_path, "nearest.jsonl")
+    assert sorted(row["id"] for row in assigned) == list(range(6000, 9000))
+    assert {row["submod_pick"] for row in assigned} == {1, 2, 3, 4, 5}
+
+
 def test_a_job_that_would_restart_for_ever_is_refused(runner, tmp_path):
     write_reviews(tmp_path / "in.parquet")
     more = ["--streaming", "--checkpointing_interval=100", "--quiet"]
