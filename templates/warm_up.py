@@ -11,10 +11,12 @@ import pyarrow.parquet as pq
 
 from beam_submod.cli import main
 
-# numba compiles a kernel for each objective, and again for dense and for sparse rows.
+# numba compiles a kernel for each objective, and again for each layout and precision of rows.
 JOBS = [
     ["--objective=facility-location", "--features=x,y", "--shards=2"],
     ["--objective=facility-location", "--vector=vector", "--key=group"],
+    ["--objective=facility-location", "--vector=embedding", "--k=600", "--weights"],
+    ["--objective=facility-location", "--features=x", "--categories=group", "--certify"],
     ["--objective=facility-location", "--text=text"],
     ["--objective=feature-based", "--features=x,y"],
     ["--objective=feature-based", "--text=text"],
@@ -45,7 +47,9 @@ def record(number: int) -> dict[str, Any]:
 def warm_up() -> int:
     with tempfile.TemporaryDirectory() as folder:
         rows, picks = Path(folder, "rows.parquet"), Path(folder, "picks.jsonl")
-        pq.write_table(pa.Table.from_pylist([record(number) for number in range(ROWS)]), rows)
+        table = pa.Table.from_pylist([record(number) for number in range(ROWS)])
+        embedding = table["vector"].cast(pa.list_(pa.float32()))
+        pq.write_table(table.append_column("embedding", embedding), rows)
         common = ["summarize", str(rows), f"--output={picks}", "--k=8", "--runner=FnApiRunner"]
         for job in JOBS:
             if status := main([*common, *job, "--quiet"]):
