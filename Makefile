@@ -14,7 +14,8 @@ $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 demo: $(VENV)/.with-demo
 	$(BIN)/python scripts/flights.py build/demo
 	$(BIN)/beam-submod summarize build/demo/flights.csv --key origin --k 10 \
-		--categories carrier,dest --missing keep --output build/demo/picks.avro
+		--categories carrier,dest --missing keep --weights \
+		--output build/demo/picks.avro --report build/demo/report.html
 
 test: $(VENV)/.with-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
