@@ -5,7 +5,7 @@ import pytest
 
 from beam_submod import Offline, Sketch
 from beam_submod.data import wire
-from beam_submod.objectives import Coverage, FeatureBased, GraphCut, SetFunction
+from beam_submod.objectives import Coverage, DirectedCut, FeatureBased, GraphCut, SetFunction
 from beam_submod.selection.bounds import bound_of_selector, bound_of_shards, shard_facts
 from beam_submod.selection.selection import Selection
 from beam_submod.selection.selector import Selector
@@ -31,6 +31,18 @@ def test_disjoint_solutions_bound_nothing_if_f_goes_negative():
     objective = SetFunction(f, non_negative=False)
     sketch = streaming_sketch(objective, 10, 3, solutions=2, polish=False)
     assert sketch.update(np.arange(12)[:, None]).finish().upper_bound >= 9
+
+
+def test_disjoint_solutions_bound_a_cut_below_its_single_gains():
+    W = 1 - np.eye(30)  # a clique, whose best cut has half of the nodes
+    selector = fed(DirectedCut(), W, 25, offline="exact", epsilon=0.05)
+    bound = bound_of_selector(selector.function.bind(selector.stored, 25), selector)
+    assert 15 * 15 <= bound < 0.9 * selector.best_singles.sum()
+
+
+def test_a_filter_passes_on_every_row_of_value_before_the_first_guess():
+    settings, function, rows = prepared(FeatureBased(), np.array([[0.0], [1e-9], [4]]), 2)
+    assert Selector(settings, function, rows[:0]).sift(rows).tolist() == [False, True, True]
 
 
 def test_the_optimum_can_take_rows_from_every_shard():

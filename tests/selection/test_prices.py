@@ -236,6 +236,17 @@ def test_filters_shards_and_resting_selectors_against_an_integer_program(name):
     assert best * (1 - function.rounding) <= min(bounds) <= max(bounds) <= 1.06 * best, bounds
 
 
+def test_prices_are_fitted_rarely_and_never_by_a_filter():
+    objective, X, _ = solved("coverage")
+    _, function, rows = prepared(objective, X, K)
+    certificate, fits = Certificate.new(function, K), 0
+    assert noted(certificate, rows, 500, refit=False).prices is certificate.prices
+    for start in range(0, len(rows), 100):
+        before, certificate = certificate, noted(certificate, rows[start : start + 100], 100)
+        fits += certificate.prices is not before.prices
+    assert fits == 1
+
+
 def test_the_bound_does_not_depend_on_how_the_rows_are_cut():
     objective, X, _ = solved("coverage")
     summaries = []

@@ -132,7 +132,7 @@ class Totals(Columns):
         width = len(self.ids)
         first, second, _ = kernels.largest_three(columns, amounts, width)
         total, every = np.bincount(columns, amounts, width), np.arange(width, dtype=np.int32)
-        totals = total - 0.0, total - first, total - first - second
+        totals = total, total - first, total - first - second
         if self.form == CAP:  # below the cap, the tangent is φ itself
             return np.array([self.bases * (left >= self.bases) for left in totals])
         return np.array([kernels.rises(self.form, every, left, self.bases) for left in totals])
