@@ -60,13 +60,17 @@ def test_every_pair_keeps_its_guarantee_and_bound(algorithm, name, polish):
         epsilon = c * (0.6 if python and algorithm != "deterministic" else 0.2)
         options = {"algorithm": algorithm, "offline": chosen, "polish": polish, "epsilon": epsilon}
         summary = assert_bounds_hold(instance, 2 if python else 3, chunk_rows=5, **options)
-        sampled = python and algorithm == "extension"
-        if (name == "greedy" and not monotone) or (sampled and not polish):
+        # No theorem covers these, so only the deterministic plan beside them has a ratio.
+        unproved = (python and algorithm == "extension") or (algorithm, name) == (
+            "randomized",
+            "exact",
+        )
+        if (name == "greedy" and not monotone) or (unproved and not polish):
             assert summary.guarantee is None
             assert any(note.startswith("no guarantee") for note in summary.notes)
         else:
             assert summary.guarantee >= c - epsilon - 1e-9
-            assert summary.in_expectation or algorithm == "deterministic" or sampled
+            assert summary.in_expectation or algorithm == "deterministic" or unproved
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -122,9 +126,10 @@ def test_an_objective_that_goes_negative_has_a_bound_and_no_guarantee(algorithm,
 @pytest.mark.parametrize("name", ["cut rising", "doubling rows", "coverage"])
 def test_a_wrong_estimate_never_gives_a_wrong_claim(algorithm, name):
     instance = INSTANCES[name]
+    solver = "auto" if algorithm == "randomized" else "exact"
     for share in (1e-4, 0.1, 0.95, 10, 1e4):
         options = {"estimate": share * instance.optimum, "algorithm": algorithm, "polish": False}
-        summary = assert_bounds_hold(instance, offline="exact", **options)
+        summary = assert_bounds_hold(instance, offline=solver, **options)
         if share in (0.95, 1e4):
             assert (summary.guarantee is None) == (share == 1e4)
 

@@ -82,7 +82,7 @@ class Totals(Columns):
         objective: Any = term.objective
         matrix, self._rows, covers = table.matrix, rows, isinstance(objective, Coverage)
         self._sparse = covers or isinstance(matrix, Sparse)
-        if self._sparse:
+        if covers or isinstance(matrix, Sparse):
             both = as_sparse(matrix[np.append(rows, np.arange(len(matrix) - kept, len(matrix)))])
             codes, self.ids = number_densely(np.concatenate([prices.ids, both.columns]))
             codes, amounts, end = codes[len(prices.ids) :], both.values, both.starts[len(rows)]
