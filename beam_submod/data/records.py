@@ -80,12 +80,18 @@ def join(parts: Sequence[Any]) -> Records:
     if all(isinstance(part, Packed) for part in parts):
         return Packed([item for part in parts for item in part.items])
     if isinstance(parts[0], Slim):  # `Rows.join` sees to it that all are, and alike
-        return replace(parts[0], rest=pa.concat_batches([part.rest for part in parts]))
+        return replace(parts[0], rest=_one_batch([part.rest for part in parts]))
     if all(isinstance(part, pa.RecordBatch) for part in parts):
         schema = parts[0].schema
         if all(part.schema == schema for part in parts):
-            return pa.concat_batches(parts)
+            return _one_batch(parts)
     return [record for part in parts for record in as_list(part)]
+
+
+def _one_batch(batches: Sequence[pa.RecordBatch]) -> pa.RecordBatch:
+    """pyarrow 18 has no `concat_batches`."""
+    (batch,) = pa.Table.from_batches(batches).combine_chunks().to_batches()
+    return batch
 
 
 def as_list(records: Records) -> list[Any]:

@@ -80,7 +80,7 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
         upper_bound=bound,
         basis="sample" if answer is second else claims.basis_of(selection),
         seen=selection.arrived,
-        stored=len(sample.rows) + len(selector.stored),
+        stored=len(np.union1d(sample.rows.tags, selector.stored.tags)),
         notes=notes,
         **found,  # type: ignore[arg-type]
     )
