@@ -12,7 +12,7 @@ from ..config import Config
 from ..finish import Finish, FinishSmall
 from ..messages import Batch, Message
 from ..outlet import Outlet
-from ..step import Outputs, split, typed, with_rejects
+from ..step import Outputs, in_window, split, typed, with_rejects
 from ..store import KeyStore
 from . import sample, sift, small_keys
 from .start import SMALL, SNAPSHOTS, Start
@@ -108,5 +108,6 @@ def _sifted(config: Config, first: Any, second: Any, snapshots: Any) -> tuple[An
     )
 
 
-def _values(group: tuple[int, Any]) -> Any:
-    return group[1]
+def _values(group: tuple[int, Any], window: Any = beam.DoFn.WindowParam) -> Any:
+    """Dated before the end timer, since Flink's watermark rises to a batch that waits in `Sift`."""
+    return (in_window(batch, window) for batch in group[1])
