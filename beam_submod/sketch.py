@@ -7,6 +7,7 @@ from .data import wire
 from .data.rows import Rows
 from .errors import FormatError, SubmodError
 from .features import inputs
+from .features.columns import RULES
 from .objectives.base import Objective
 from .offline import Offline
 from .selection import answer
@@ -14,6 +15,9 @@ from .selection.kept import Kept
 from .selection.selection import TAGS, Selection
 from .selection.settings import Settings
 from .summary import Summary
+
+_LATER_SETTINGS = "certify", "distinct", "rules"
+_NOT_BLANK = "reference", "weights", "idf", "diversity", "categories", "missing"
 
 
 class Sketch:
@@ -112,14 +116,18 @@ class Sketch:
 
     def to_bytes(self) -> bytes:
         """The whole sketch as checksummed data, which later releases can open."""
-        data = {
+        data: dict[str, Any] = {
             "settings": self._settings.to_data(),
             "stream": self._selection and self._selection.to_data(),
             "widths": list(self._widths),
             "has_ids": self._has_ids,
             "default_features": self._default_features,
         }
-        return wire.dumps(TAGS[self._settings.algorithm], data)
+        tag = TAGS[self._settings.algorithm]
+        if _is_blank(data):
+            settings = {n: v for n, v in data["settings"].items() if n not in _LATER_SETTINGS}
+            return wire.dumps(tag, {**data, "settings": settings}, version=1)
+        return wire.dumps(tag, data)
 
     @classmethod
     def from_bytes(
@@ -136,6 +144,8 @@ class Sketch:
             raise FormatError(f"the data is not a sketch: its tag is {tag!r}")
         sketch = cls.__new__(cls)
         try:
+            if _is_blank(saved):  # nothing was begun under the first release's rules
+                saved["settings"]["rules"] = RULES
             sketch._settings = Settings.from_data(saved["settings"], objective, offline)
             sketch._selection = saved["stream"] and Selection.from_data(
                 saved["stream"], sketch._settings
@@ -156,6 +166,15 @@ class Sketch:
         self._selection = Selection(self._settings, kinds, kept, pending=[kept.rows[:0]])
         self._selection.copy().fit(rows[:1], 1, closed=False)
         self._widths, self._default_features = rows.widths, features
+
+
+def _is_blank(data: dict[str, Any]) -> bool:
+    """Whether a sketch holds no rows or words, and no setting that format version 1 lacks."""
+    settings = data["settings"]
+    if data["stream"] or settings.get("certify") or settings.get("distinct"):
+        return False
+    given = [{**term["params"], **term["columns"]} for term in settings["objective"]]
+    return all(term.get(name) is None for term in given for name in _NOT_BLANK)
 
 
 def _shape(kinds: tuple[str, ...], widths: tuple[int, ...]) -> str:

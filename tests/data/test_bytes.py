@@ -26,8 +26,8 @@ def small():
     return streaming_sketch(Coverage(), 2, 2).update(["a b", "c", "d"]).to_bytes()
 
 
-def fixture(algorithm):
-    return (make.FOLDER / f"{algorithm}.v1.bin").read_bytes()
+def fixture(algorithm, version=1):
+    return (make.FOLDER / f"{algorithm}.v{version}.bin").read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -49,9 +49,10 @@ def test_saving_at_any_point_changes_nothing(objective, data, options):
     assert saved._selection.selector is not None and saved.finish() == plain.finish()
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_a_version_1_sketch_opens_and_goes_on(algorithm):
-    old = Sketch.from_bytes(fixture(algorithm))
+def test_a_released_sketch_opens_and_goes_on(algorithm, version):
+    old = Sketch.from_bytes(fixture(algorithm, version))
     new = make.sketch(algorithm).update(*make.rows(0, make.SAVED_AT))
     for sketch in (old, new):
         sketch.update(*make.rows(make.SAVED_AT, 17_000))._selection.flush()
@@ -65,9 +66,10 @@ def test_a_version_1_sketch_opens_and_goes_on(algorithm):
     assert summary.seen == 17_000 and summary.upper_bound >= 35.5
 
 
-def test_a_version_1_reservoir_opens_and_goes_on():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_reservoir_opens_and_goes_on(version):
     later = np.full((5000, 1), 100, np.float32)
-    summary = Sketch.from_bytes(fixture("drifting")).update(later).finish()
+    summary = Sketch.from_bytes(fixture("drifting", version)).update(later).finish()
     assert (summary.seen, summary.basis) == (12_000, "sample")
     assert min(summary.ids) < 4096 and max(summary.ids) >= 7000
 
@@ -176,3 +178,13 @@ def test_code_must_be_given_again_and_must_match():
         Sketch.from_bytes(data, objective=objective)
     with pytest.raises(SubmodError, match=r"monotone=True.* when the state was saved"):
         Sketch.from_bytes(data, objective=SetFunction(len), offline=offline)
+
+
+def test_only_a_blank_sketch_is_written_as_version_1():
+    blank = Sketch(Coverage(), 2)
+    assert Sketch.from_bytes(blank.to_bytes()).update(["é"]).to_bytes() == (
+        Sketch(Coverage(), 2).update(["é"]).to_bytes()
+    )
+    others = Sketch(Coverage(), 2, distinct=True), Sketch(FacilityLocation(idf=False), 2)
+    sketches = blank, *others, Sketch(Coverage(), 2).update(["a"])
+    assert [sketch.to_bytes()[8] for sketch in sketches] == [1, 2, 2, 2]

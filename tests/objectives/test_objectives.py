@@ -77,7 +77,11 @@ CASES = {
         csr_array(P),
         F.facility_location(F.rbf(P, P, 1 / P.var(axis=0).sum())),
     ),
-    "facility text": (FacilityLocation(), TEXTS, F.facility_location(F.cosine(COUNTS, COUNTS))),
+    "facility text": (
+        FacilityLocation(idf=False),
+        TEXTS,
+        F.facility_location(F.cosine(COUNTS, COUNTS)),
+    ),
     "feature sqrt": (FeatureBased(), P, F.feature_based(P)),
     "feature log1p": (
         FeatureBased("log1p", weights=WEIGHTS),

@@ -107,4 +107,4 @@ def test_rounding_in_a_large_empty_value_is_no_gain():
 
 def test_a_sparse_row_too_small_to_square_counts_as_zeros():
     X = csr_array(np.array([[1e-200, 0], [0, 1.0]]))
-    assert Sketch(FacilityLocation(), 2).update(X).finish().ids == [1]
+    assert Sketch(FacilityLocation(), 2).update(X).finish().gains == pytest.approx([0.5, 0])
