@@ -1,5 +1,7 @@
 """A batch of rows as the algorithms see them."""
 
+import ctypes
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -56,11 +58,13 @@ class Rows:
         shapes = zip(parts[0].widths, kinds, strict=True)
         matrices = [np.empty((len(rest), width), np.result_type(*set(t))) for width, t in shapes]
         end = len(rest)
-        while parts:  # the last first, since an allocator gives memory back from its end
+        while parts:
             part = parts.pop()
             for matrix, piece in zip(matrices, part.matrices, strict=True):
                 matrix[end - len(part) : end] = piece
             end -= len(part)
+            if len(parts) % 32 == 31:
+                _give_back_memory()
         return Rows(tuple(matrices), rest.tags, rest.records)
 
     @staticmethod
@@ -126,6 +130,12 @@ class Rows:
         if any(part is not None and len(part) != len(tags) for part in [*matrices, carried]):
             raise FormatError("the saved rows have parts of different lengths")
         return Rows(tuple(matrices), tags, carried)
+
+
+def _give_back_memory() -> None:
+    """glibc keeps freed blocks of a few MB for itself, and they count towards a worker's limit."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _alike(parts: Sequence[Rows]) -> Sequence[Rows]:

@@ -19,6 +19,8 @@ from . import kernels
 from .search import floors_of, link_count, search, winners
 from .space import Space
 
+_MOST_ROWS_A_PICK = 200
+
 
 def space_of(
     settings: Settings, function: Function, term: int, rows: Rows, at: np.ndarray
@@ -61,8 +63,8 @@ def choose(
 
 
 def _taken(settings: Settings, space: Space) -> int:
-    """A sample that has all rows may be a little larger, and then the search takes it whole."""
-    rows = settings.search_rows(space.is_sparse)
+    """The search takes a sample whole if that is only a little larger, and more of an ample one."""
+    rows = max(settings.search_rows(space.is_sparse), _MOST_ROWS_A_PICK * settings.k)
     return len(space) if len(space) <= rows + HELD_OUT else rows
 
 
