@@ -66,7 +66,7 @@ class Certificate:
         """For the rows of both, under the higher of each two levels."""
         prices = [a.highest(b) for a, b in zip(self.prices, other.prices, strict=True)]
         now = replace(self.with_scores(other.dropped), prices=prices)
-        if not other.held:
+        if not len(other.scores):
             return now
         rows = Rows.gather(other.held)
         room = self._room(rows)
@@ -103,7 +103,7 @@ class Certificate:
         return pricing.fit(max(known, float(gains.sum()))).bound
 
     def _room(self, like: Rows) -> int:
-        return max(min(4 * self.k + 192, _HELD_BYTES * len(like) // like.nbytes), 1)
+        return max(min(4 * self.k + 192, _HELD_BYTES * len(like) // max(like.nbytes, 1)), 1)
 
     def _scored(self, ground: Ground, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those of the rows that could be among the k best, and their scores."""

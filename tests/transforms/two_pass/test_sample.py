@@ -119,3 +119,9 @@ def test_the_second_read_is_skipped_once_the_guarantee_is_met(runner, tmp_path, 
         (summary,) = runner.run(lambda pipeline, pick=pick: pipeline | pick)
         assert (len(reads), summary.seen) == (passes, 30_000)
         assert (summary.value > 0.95 * summary.upper_bound) == certify
+
+
+def test_a_filter_whose_few_rows_all_go_on_leaves_the_bound_true(runner, small):
+    matrix = data(12 * 42)
+    for key, summary in runner.apply(per_key(20), batches(matrix, key=lambda at: at % 12)):
+        check(summary, matrix, range(key, len(matrix), 12), k=20)
