@@ -208,9 +208,9 @@ def unpack(data: bytes | memoryview, objects: bool = False) -> Any:
     )
 
 
-def dumps(tag: bytes, value: Any, objects: bool = False, version: int = VERSION) -> bytes:
+def dumps(tag: bytes, value: Any, objects: bool = False, version: int | None = None) -> bytes:
     body = pack(value, objects)
-    header = _HEADER.pack(MAGIC, version, tag, len(body))
+    header = _HEADER.pack(MAGIC, version or VERSION, tag, len(body))
     return b"".join([header, body, _CHECKSUM.pack(zlib.crc32(body, zlib.crc32(header)))])
 
 
