@@ -6,28 +6,24 @@ import inspect
 import os
 import re
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import apache_beam as beam
 from apache_beam.transforms.display import DisplayDataItem
 
-from .. import limits
 from ..data import records
 from ..errors import SubmodError
-from ..objectives.base import Objective
-from ..selection.nearest import similar_term
-from ..selection.settings import Settings
 from ..summary import Summary
-from ..validate import k_or_share, number, whole
+from ..validate import number
 from . import balance
+from .arguments import Arguments
 from .config import Config
 from .messages import Rejected, Result
 from .rows import Layout, Piece, picks_as_rows
 
 Name = str | int
 Path = str | os.PathLike[str]
-Arguments = dict[str, Any]  # of a public constructor, by name
 _ARGUMENT = re.compile(r"^    ([\w, ]+): .*(?:\n {8}.*)*", re.MULTILINE)
 
 
@@ -51,28 +47,6 @@ def arguments_as_in(*others: Any) -> Callable[[Any], Any]:
         return cls
 
     return complete
-
-
-def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
-    shared = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
-    k, share = k_or_share(given["k"])
-    settings = Settings(**{**shared, "objective": objective, "k": k})
-    passes = whole("passes", given["passes"], 1, 2)
-    if share is not None and (passes == 1 or given["save_state"] or given["resume"]):
-        raise SubmodError(
-            f"k = {given['k']} needs the number of rows in advance, which one pass and saved state "
-            "do not know; give k as a number"
-        )
-    if given["weights"]:
-        similar_term(objective)  # it refuses an objective without a similarity
-    return Config(
-        settings,
-        shards=whole("shards", given["shards"], 1, limits.SHARDS),
-        passes=passes,
-        share=share,
-        weights=bool(given["weights"]),
-        **keying,
-    )
 
 
 def path_of(path: Path | None) -> str | None:

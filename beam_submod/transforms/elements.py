@@ -14,8 +14,9 @@ from ..features.columns import Columns
 from ..objectives.base import Objective
 from ..selection.settings import rules_of
 from . import balance, engines, plans, saved
+from .arguments import Arguments, config_of
 from .assign import assign, check_resumable, without_records
-from .base import Arguments, Base, config_of, seconds_of
+from .base import Base, seconds_of
 from .config import Config
 from .messages import Batch, Rejected
 from .one_pass import one_pass

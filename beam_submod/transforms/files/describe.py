@@ -13,7 +13,8 @@ from ...objectives.base import Objective, Sum, Term
 from ...selection.settings import Settings, rules_of
 from ...validate import number
 from .. import saved
-from ..base import Arguments, config_of, path_of, seconds_of
+from ..arguments import Arguments, config_of
+from ..base import path_of, seconds_of
 from . import side_files, sources
 from .defaults import default_columns
 from .file_set import FileSet, windows

@@ -12,8 +12,9 @@ from apache_beam.pvalue import AsList, AsSingleton
 from ...errors import SubmodError
 from ...io.paths import is_local
 from .. import balance, engines, plans
+from ..arguments import Arguments
 from ..assign import assign, check_resumable
-from ..base import Arguments, Base
+from ..base import Base
 from ..messages import Batch, Result
 from ..rows import Layout, picks_as_rows
 from ..step import typed

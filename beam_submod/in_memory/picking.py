@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .errors import SubmodError
-from .features import inputs
-from .features.columns import Columns
-from .objectives import FacilityLocation, Objective
-from .offline import Offline
-from .selection import answer
-from .selection.nearest import Nearest, counts_of, similar_term
-from .selection.reservoir import Sample
-from .selection.selection import Selection
-from .sketch import Sketch, _with_ids
-from .summary import Summary
-from .validate import count_of, k_or_share
+from ..errors import SubmodError
+from ..features import inputs
+from ..features.columns import Columns
+from ..objectives import FacilityLocation, Objective
+from ..offline import Offline
+from ..selection import answer
+from ..selection.nearest import Nearest, counts_of, similar_term
+from ..selection.reservoir import Sample
+from ..selection.selection import Selection
+from ..sketch import Sketch, _with_ids
+from ..summary import Summary
+from ..validate import count_of, k_or_share
 
 
 def select(

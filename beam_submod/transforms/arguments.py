@@ -1,0 +1,36 @@
+"""From the arguments of a public transform to its `Config`."""
+
+from dataclasses import fields
+from typing import Any
+
+from .. import limits
+from ..errors import SubmodError
+from ..objectives.base import Objective
+from ..selection.nearest import similar_term
+from ..selection.settings import Settings
+from ..validate import k_or_share, whole
+from .config import Config
+
+Arguments = dict[str, Any]  # of a public constructor, by name
+
+
+def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
+    shared = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
+    k, share = k_or_share(given["k"])
+    settings = Settings(**{**shared, "objective": objective, "k": k})
+    passes = whole("passes", given["passes"], 1, 2)
+    if share is not None and (passes == 1 or given["save_state"] or given["resume"]):
+        raise SubmodError(
+            f"k = {given['k']} needs the number of rows in advance, which one pass and saved state "
+            "do not know; give k as a number"
+        )
+    if given["weights"]:
+        similar_term(objective)  # it refuses an objective without a similarity
+    return Config(
+        settings,
+        shards=whole("shards", given["shards"], 1, limits.SHARDS),
+        passes=passes,
+        share=share,
+        weights=bool(given["weights"]),
+        **keying,
+    )
