@@ -17,10 +17,11 @@ from . import balance, engines, plans, saved
 from .arguments import Arguments, config_of
 from .assign import assign, check_resumable, without_records
 from .base import Base, seconds_of
+from .collect import Collect, CollectUntimed
 from .config import Config
 from .messages import Batch, Rejected
 from .one_pass import one_pass
-from .prepare import Collect, CollectUntimed, prepare_kept
+from .prepare import prepare_kept
 from .step import Outputs, split, with_rejects
 
 

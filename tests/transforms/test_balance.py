@@ -6,7 +6,7 @@ from apache_beam.transforms import trigger, window
 
 from beam_submod import SubmodError, Summarize, objectives
 from beam_submod.transforms.balance import CountRows
-from beam_submod.transforms.prepare import Collect
+from beam_submod.transforms.collect import Collect
 from beam_submod.transforms.two_pass.sample import Sample
 from tests.cli.helpers import sales, write
 

@@ -5,7 +5,7 @@ import pytest
 from apache_beam.transforms import window
 
 from beam_submod import objectives
-from beam_submod.transforms import prepare
+from beam_submod.transforms import collect
 from beam_submod.transforms.two_pass import sample, small_keys
 from tests.transforms.helpers import batches, check, data, dicts, per_key, picked
 
@@ -23,7 +23,7 @@ def crowded(monkeypatch, small):
     monkeypatch.setattr(small_keys, "SMALL_ROWS", 16)
     monkeypatch.setattr(small_keys, "FEW_ROWS", 12)
     monkeypatch.setattr(small_keys, "_BUCKETS", 4)
-    monkeypatch.setattr(prepare, "_BATCH_ROWS", 300)
+    monkeypatch.setattr(collect, "_BATCH_ROWS", 300)
     monkeypatch.setattr(sample, "_HELD_BYTES", 50_000)  # so that a key comes in several pieces
 
 

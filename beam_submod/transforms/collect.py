@@ -1,0 +1,94 @@
+"""The step that gathers a PCollection's elements into batches."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+from apache_beam.transforms.window import GlobalWindow
+
+from ..data.records import record_bytes
+from .config import Config
+from .messages import Batch
+from .prepare import TOO_DEEP, Loaded, as_pair, counted
+from .step import REJECTED, in_window
+
+_ARROW = pa.Table, pa.RecordBatch
+_BATCH_ROWS = 16_384
+_BATCH_BYTES = 16 << 20
+_ARROW_BYTES = 4 << 20
+
+
+@beam.typehints.with_output_types(Batch)
+class Collect(beam.DoFn):
+    """Gathers a bundle's elements into batches, one window at a time."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._counts: dict[Any, int] = {}  # of each window's rows so far, if they come in order
+
+    def start_bundle(self) -> None:
+        self._waiting: dict[Any, list[Any]] = {}  # by window: the earliest time, then the elements
+        self._count, self._limit = 0, 1  # the first element shows how large they are
+
+    def process(
+        self,
+        element: Any,
+        window: Any = beam.DoFn.WindowParam,
+        timestamp: Any = beam.DoFn.TimestampParam,
+    ) -> Iterable[Any]:
+        return self._collect(element, window, timestamp)
+
+    def _collect(self, element: Any, window: Any, timestamp: Any) -> Iterable[Any]:
+        key, record = as_pair(element) if self.config.pairs else (None, element)
+        if isinstance(record, _ARROW):
+            return self._arrow(key, record, window, timestamp)
+        waiting = self._waiting.get(window)
+        if waiting is None:
+            waiting = self._waiting[window] = [timestamp]
+        elif timestamp is not None and timestamp.micros < waiting[0].micros:
+            waiting[0] = timestamp
+        waiting.append(element)
+        self._count += 1
+        if self._count < self._limit:
+            return ()
+        try:
+            size = record_bytes(waiting[1:]) + 1
+        except TOO_DEEP:  # `prepare` will tell what is wrong with the record
+            size = _BATCH_BYTES
+        self._limit = max(16, min(_BATCH_ROWS, _BATCH_BYTES // size))
+        return self.finish_bundle() if self._count >= self._limit else ()
+
+    def finish_bundle(self) -> Iterator[Any]:
+        waiting, self._waiting, self._count = self._waiting, {}, 0
+        for window, (timestamp, *elements) in waiting.items():
+            loaded = Loaded(elements)
+            if self.config.pairs:
+                loaded = Loaded([pair[1] for pair in elements], [pair[0] for pair in elements])
+            yield from self._outputs(loaded, window, timestamp)
+
+    def _arrow(self, key: Any, table: Any, window: Any, timestamp: Any) -> Iterator[Any]:
+        size = table.nbytes // max(table.num_rows, 1) + 1
+        rows = max(1, min(4 * _BATCH_ROWS, _ARROW_BYTES // size))
+        for batch in pa.table(table).to_batches(rows):
+            loaded = Loaded(batch, [key] * len(batch) if self.config.pairs else None)
+            yield from self._outputs(loaded, window, timestamp)
+
+    def _outputs(self, loaded: Loaded, window: Any, timestamp: Any) -> Iterator[Any]:
+        if self.config.in_order:
+            start = self._counts.get(window, 0)
+            self._counts[window] = start + len(loaded)
+            loaded = replace(loaded, positions=np.arange(start, start + len(loaded)))
+        for output in counted(self.config, loaded, packed=True):
+            tag = None if isinstance(output, Batch) else REJECTED
+            yield in_window(output, GlobalWindow() if window is None else window, timestamp, tag)
+
+
+class CollectUntimed(Collect):
+    """For bounded input in the global window. Asking Beam for each element's window and time
+    would take longer than all else that happens to the element."""
+
+    def process(self, element: Any) -> Iterable[Any]:  # type: ignore[override]
+        return self._collect(element, None, None)
