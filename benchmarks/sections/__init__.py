@@ -13,6 +13,9 @@ NAMES = (
     "pipeline",
     "keys",
     "peers",
+    "budget",
+    "query",
+    "training",
     "settings",
 )
 
