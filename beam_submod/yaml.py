@@ -20,7 +20,8 @@ class Summarize(beam.PTransform):
     `emit_every` the field `submod_final`.
 
     Args:
-        k: the most rows to pick for each key and window, or a share such as 10%.
+        k: the most rows to pick for each key and window, or a share such as 10%. With
+            `cost` and `budget` it is optional.
         objective: a name that `beam-submod objectives` lists.
         params: the objective's parameters.
         key: a field or a list of fields. Without it, each window has one summary.
@@ -30,7 +31,7 @@ class Summarize(beam.PTransform):
 
     def __init__(
         self,
-        k: int | str,
+        k: int | str | None = None,
         objective: str = "facility-location",
         params: Any = None,
         key: Any = None,
@@ -38,11 +39,14 @@ class Summarize(beam.PTransform):
         **options: Any,
     ) -> None:
         super().__init__()
+        if k is None and options.get("budget") is None:
+            raise SubmodError("give k, or cost and budget")
         function = registry.create(objective, params or {})
+        options["k"] = k
         self._summarize: Any = (
-            transforms.Summarize.PerKey(function, k, key=key, **options)
+            transforms.Summarize.PerKey(function, key=key, **options)
             if key is not None
-            else transforms.Summarize.Globally(function, k, **options)
+            else transforms.Summarize.Globally(function, **options)
         )
         self._errors = None
         if error_handling is not None:

@@ -71,7 +71,7 @@ def _share(text: str) -> float:
     return share
 
 
-def _add_method(parser: argparse.ArgumentParser) -> None:
+def _add_method(parser: argparse.ArgumentParser, needs_k: bool) -> None:
     group = parser.add_argument_group("what to pick")
     _flag(
         group,
@@ -79,7 +79,7 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
         "N",
         "the most rows to pick for each key and window, or a share of its rows such as 10%%",
         type=_k,
-        required=True,
+        required=needs_k,
     )
     _flag(
         group,
@@ -134,6 +134,7 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
     _flag(group, "report", "FILE.html", "a self-contained page of the results")
     _flag(group, "assignments", "FILE", "the nearest pick of each row that was used")
     _flag(group, "keep", "FILE", "rows that are already chosen; the picks complement them")
+    _flag(group, "query", "FILE", "examples of the rows to find, for the objective targeted")
     _flag(group, "save-state", "DIR", "save the sketches here for a later run")
     _flag(group, "resume", "DIR", "continue these sketches; files that they hold are skipped")
     _flag(
@@ -172,7 +173,19 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
     _flag(group, "timestamp", "COL", "the time of a row, for --window")
     _flag(group, "window", "LENGTH", "pick for each window of, say, 15m, 1h or 7d", type=_seconds)
 
-    _add_method(parser)
+    _add_method(parser, needs_k=False)
+
+    group = parser.add_argument_group("budgets and totals")
+    _flag(group, "cost", "COL", "what each row costs, such as its tokens")
+    _flag(
+        group, "budget", "B", "the most that the picks may cost; --k is then optional", type=float
+    )
+    _flag(
+        group,
+        "split",
+        "HOW",
+        "proportional or equal: k, or the budget, is the total over all keys of a window",
+    )
 
     group = parser.add_argument_group("reading (detected unless given)")
     _flag(
@@ -227,7 +240,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         help="show the guarantee, state size and work of a job before it is run",
         description="Show the guarantee, and bounds on state and work, for one key and window.",
     )
-    _add_method(plan)
+    _add_method(plan, needs_k=True)
     _flag(plan, "dimensions", "N", "numbers in a row's features (16)", type=int, default=16)
     return parser, dict(commands.choices)
 
@@ -256,6 +269,10 @@ def parse(argv: list[str]) -> argparse.Namespace:
     args.inputs, args.beam_flags = [*args.inputs, *rest, *literal, *(args.input or [])], beam_flags
     if not args.inputs:
         command.error("name at least one input file")
+    if (args.cost is None) != (args.budget is None):
+        command.error("--cost and --budget go together")
+    if args.k is None and args.budget is None:
+        command.error("give --k, or --cost and --budget")
     if (args.timestamp is None) != (args.window is None):
         command.error("--timestamp and --window go together")
     if args.assignments and args.passes == 1:

@@ -44,7 +44,7 @@ def describe(args: argparse.Namespace, dry_run: bool, piped: str | None) -> tupl
     targets = Targets(args.output, args.stats, args.rejects, args.report, args.assignments)
     if args.assignments:
         similar_term(objective)  # it refuses an objective without a similarity
-    read = [*args.inputs, *filter(None, (args.keep, *references))]
+    read = [*args.inputs, *filter(None, (args.keep, args.query, *references))]
     _check_targets(targets, read, args.save_state, dry_run)
     names = inspect.signature(Summarize.Files).parameters.keys() & vars(args).keys()
     given = {name: getattr(args, name) for name in names - {"objective"}}

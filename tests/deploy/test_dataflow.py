@@ -154,6 +154,7 @@ def test_the_metadata_lists_the_commands_flags():
 
 def test_values_that_the_metadata_allows_are_parsed():
     samples = ["gs://example-bucket/a.csv", "3", "sigma=2", "auto", "dmy", "true", "keep", "2"]
+    samples.append("equal")
     flags = [
         f"--{each['name']}={next(s for s in samples if re.fullmatch(each['regexes'][0], s))}"
         for each in json.loads(METADATA)["parameters"]

@@ -37,7 +37,8 @@ def describe(given: Arguments) -> FileSet:
     schema = sources.schema_of(dataset, timestamp)
     sources.check_schema(resume, earlier, schema)
 
-    columns, notes = _columns(given, dataset, roles, {id_, timestamp, *keys}, earlier)
+    cost = given.get("cost") and dataset.resolve(given["cost"])
+    columns, notes = _columns(given, dataset, roles, {id_, timestamp, cost, *keys}, earlier)
     roles.measure(dataset, earlier["schema"]["lengths"] if earlier else {})
     parts = zip(given["objective"]._terms, columns, _references(given), strict=True)
     terms = [_term(*part, roles, options, id_, rules) for part in parts]
@@ -51,6 +52,7 @@ def describe(given: Arguments) -> FileSet:
         key=slots[0] if len(slots) == 1 else slots or None,
         id=id_,
         dimensions=lengths.pop() if len(lengths) == 1 else None,
+        **({"cost": roles.slot(cost, "number")} if cost else {}),
     )
     if given["keep"]:
         config = side_files.with_kept(config, os.fspath(given["keep"]), dataset, roles, options)
@@ -126,7 +128,7 @@ def _references(given: Arguments) -> Sequence[Any]:
 
 
 def _columns(
-    given: Arguments, dataset: Dataset, roles: Roles, taken: set[str], earlier: Any
+    given: Arguments, dataset: Dataset, roles: Roles, taken: set[Any], earlier: Any
 ) -> tuple[list[Columns], list[str]]:
     """Each term's columns: its own, else those of the arguments, else the default. And notes."""
     shared = {kind: given[kind] for kind in KINDS if given[kind] is not None}
