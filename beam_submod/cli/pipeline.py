@@ -1,6 +1,6 @@
 """Builds the command's pipeline. Nothing here runs it or touches a file."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -88,11 +88,13 @@ class WriteResults(beam.DoFn):
         self._waiting: list[Any] = []
         self._bytes = 0
 
-    def process(self, result: Result, window: Any = beam.DoFn.WindowParam) -> Iterable[Any]:
-        self._waiting.append(results.to_data(result, self._task))
-        self._bytes += 8192 + len(result.records) * record_bytes(result.records)
+    def process(self, element: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
         self._window = window
-        return self.finish_bundle() if self._bytes > _FILE_BYTES else ()
+        for result in [element] if isinstance(element, Result) else element.results():
+            self._waiting.append(results.to_data(result, self._task))
+            self._bytes += 8192 + len(result.records) * record_bytes(result.records)
+            if self._bytes > _FILE_BYTES:
+                yield from self.finish_bundle()
 
     def finish_bundle(self) -> Iterator[Any]:
         waiting, self._waiting, self._bytes = self._waiting, [], 0

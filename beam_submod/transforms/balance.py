@@ -12,7 +12,7 @@ from apache_beam.pvalue import AsIter, AsSingleton
 from apache_beam.transforms.window import GlobalWindow, GlobalWindows
 
 from ..errors import SubmodError
-from .messages import Result
+from .messages import Result, SmallResults
 from .step import in_window
 
 _ARROW = pa.Table, pa.RecordBatch
@@ -26,7 +26,10 @@ class Accounted(NamedTuple):
     weight_due: int
 
 
-def accounted(result: Result) -> Accounted:
+def accounted(result: Result | SmallResults) -> Accounted:
+    if isinstance(result, SmallResults):
+        picks = sum(len(own["gains"]) for own in result.own)
+        return Accounted(sum(own["seen"] for own in result.own), picks - len(result.records), 0)
     summary, head = result.summary, not result.first
     if not summary.final:
         return Accounted(0, 0, 0)
@@ -64,7 +67,7 @@ def of_results(results: Any) -> Any:
     )
 
 
-def _plain(result: Result) -> tuple[int, ...]:
+def _plain(result: Result | SmallResults) -> tuple[int, ...]:
     return tuple(accounted(result))
 
 
@@ -116,6 +119,9 @@ class CountUntimedRows(CountRows):
     """For the global window, where asking Beam for each element's window would be waste."""
 
     def process(self, element: Any) -> Any:  # type: ignore[override]
+        if type(element) is dict and self._window is not None:  # the common case, in fewer steps
+            self._rows += 1
+            return ()
         return self._count(element, None)
 
 

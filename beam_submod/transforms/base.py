@@ -5,7 +5,7 @@ import datetime as dt
 import inspect
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -19,7 +19,7 @@ from ..validate import number
 from . import balance
 from .arguments import Arguments
 from .config import Config
-from .messages import Rejected, Result
+from .messages import Rejected, Result, SmallResults
 from .rows import Layout, Piece, picks_as_rows
 
 Name = str | int
@@ -136,7 +136,7 @@ class Base(beam.PTransform):
         """The transform's output. Dead letters wait for `balanced`, if there is such a check."""
         config = self._config
         if config.keyed:
-            step = beam.Map(_keyed, config.in_pieces).with_output_types(tuple[Any, Summary])
+            step = beam.FlatMap(_keyed, config.in_pieces).with_output_types(tuple[Any, Summary])
         else:
             step = beam.Map(summary_of, config.in_pieces).with_output_types(Summary)
         good = results | "Summaries" >> step
@@ -161,8 +161,10 @@ def summary_of(result: Result, in_pieces: bool = False) -> Summary:
     return replace(result.summary, records=picked)
 
 
-def _keyed(result: Result, in_pieces: bool) -> tuple[Any, Summary]:
-    return result.summary.key, summary_of(result, in_pieces)
+def _keyed(result: Result | SmallResults, in_pieces: bool) -> Iterable[tuple[Any, Summary]]:
+    if isinstance(result, SmallResults):
+        return ((one.key, one) for one in result.summaries(Piece if in_pieces else Summary))
+    return [(result.summary.key, summary_of(result, in_pieces))]
 
 
 def _dead_letter(reject: Rejected) -> Any:

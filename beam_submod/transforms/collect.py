@@ -90,5 +90,9 @@ class CollectUntimed(Collect):
     """For bounded input in the global window. Asking Beam for each element's window and time
     would take longer than all else that happens to the element."""
 
-    def process(self, element: Any) -> Iterable[Any]:  # type: ignore[override]
+    def process(self, element: Any) -> Any:  # type: ignore[override]
+        if type(element) is dict and 0 < self._count < self._limit - 1 and not self.config.pairs:
+            self._waiting[None].append(element)  # the common case, in fewer steps
+            self._count += 1
+            return ()
         return self._collect(element, None, None)

@@ -16,7 +16,7 @@ from ..selection.nearest import Nearest, counts_of, similar_term
 from ..selection.threads import spans
 from . import keys
 from .key_state import PREVIEW_ROWS, KeyState
-from .messages import Candidates, Preview, Result
+from .messages import Candidates, Preview, Result, SmallResults
 from .outlet import size_of
 from .parcels import PIECE_BYTES
 from .step import ROWS_STORED, Step, in_window
@@ -41,6 +41,7 @@ class Finish(Step):
         return results_of(state, answer.finish(state.selection), window, candidates.final)
 
 
+@beam.typehints.with_output_types(Result | SmallResults)
 class FinishSmall(Finish):
     """Finishes small keys in runs. Taking turns with the steps around it for each key would push
     its code out of the processor's caches, which costs about as much as running it."""
@@ -50,7 +51,10 @@ class FinishSmall(Finish):
         self._waiting: list[tuple[Candidates, Any]] = []
         self._rows = 0
 
-    def process(self, candidates: Candidates, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+    def process(self, candidates: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+        if isinstance(candidates, SmallResults):
+            yield in_window(candidates, window)
+            return
         self._waiting.append((candidates, window))
         self._rows += candidates.data["used"] + 1
         if self._rows >= _RUN_ROWS:
@@ -81,7 +85,6 @@ def results_of(
         reason = max(state.rejected, key=state.rejected.__getitem__)
         notes.append(f"rejected rows: {rejected:,}; the most common reason: {reason}")
     fit, points, weights = _weights(state, outcome) if config.weights else (None, None, None)
-    timed = isinstance(window, IntervalWindow)
     summary = replace(
         outcome.summary,
         ids=ids,
@@ -89,8 +92,7 @@ def results_of(
         rejected=rejected,
         notes=notes,
         key=keys.decode(state.key),
-        window_start=_moment(window.start) if timed else None,
-        window_end=_moment(window.end) if timed else None,
+        **times_of(window),
         final=is_final,
         weights=weights,
     )
@@ -142,6 +144,13 @@ def _weights(state: KeyState, outcome: answer.Outcome) -> tuple[Any, Any, list[i
         )
     nearest = Nearest(fit, points)
     return fit, points, counts_of(nearest, sample.rows.matrices[place], sample.order, state.used)
+
+
+def times_of(window: Any) -> dict[str, Any]:
+    """A summary's fields."""
+    if not isinstance(window, IntervalWindow):
+        return {}
+    return {"window_start": _moment(window.start), "window_end": _moment(window.end)}
 
 
 def _moment(timestamp: Any) -> dt.datetime | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from ..data import wire
+from ..data import records, wire
 from ..data.records import Records
 from ..data.rows import Rows
 from ..summary import Summary
@@ -137,3 +137,35 @@ class Result:
 def _result(encoded: bytes) -> Result:
     summary, picked, reasons, preview, *rest = wire.unpack(encoded, objects=True)
     return Result(Summary(**summary), picked, reasons, preview and Preview(*preview), *rest)
+
+
+@dataclass(slots=True)
+class SmallResults:
+    """The results of many small keys of one window, which would cost more to send one by one."""
+
+    shared: dict[str, Any]  # the fields that all the summaries have in common
+    own: list[dict[str, Any]]  # the others, for each key
+    records: Records  # the picks of all keys in turn
+
+    def summaries(self, cls: type[Summary] = Summary) -> Iterator[Summary]:
+        """With their records."""
+        picked = records.as_list(self.records)
+        return (cls(**self.shared, **own, records=picked[span]) for own, span in self._spans())
+
+    def results(self) -> Iterator[Result]:
+        for own, span in self._spans():
+            picked = records.take(self.records, span)
+            picked = picked.values() if isinstance(picked, wire.Packed) else picked
+            yield Result(Summary(**self.shared, **own), picked, {}, None, 0, len(picked))
+
+    def _spans(self) -> Iterator[tuple[dict[str, Any], slice]]:
+        start = 0
+        for own in self.own:
+            yield own, slice(start, start := start + len(own["gains"]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _small_results, (wire.pack([self.shared, self.own, self.records], objects=True),)
+
+
+def _small_results(encoded: bytes) -> SmallResults:
+    return SmallResults(*wire.unpack(encoded, objects=True))

@@ -15,7 +15,7 @@ from .. import balance, engines, plans
 from ..arguments import Arguments
 from ..assign import assign, check_resumable
 from ..base import Base
-from ..messages import Batch, Result
+from ..messages import Batch, Result, SmallResults
 from ..rows import Layout, picks_as_rows
 from ..step import typed
 from .describe import describe
@@ -153,12 +153,16 @@ def _conclude(_: bool, files: FileSet, tallies: list[Tally], parts: list[Any] | 
     return files.unkeyed(tallies).total()
 
 
-def _completed(result: Result, files: FileSet, unkeyed: int) -> Result:
-    summary = replace(result.summary, key=files.typed_key(result.summary.key))
-    if unkeyed:
-        note = f"rejected rows without key or window, which no summary counts: {unkeyed:,}"
-        summary = replace(summary, notes=[*summary.notes, note])
-    return replace(result, summary=summary)
+def _completed(result: Any, files: FileSet, unkeyed: int) -> Result | SmallResults:
+    note = f"rejected rows without key or window, which no summary counts: {unkeyed:,}"
+
+    def changes(key: Any, notes: list[str]) -> dict[str, Any]:
+        return {"key": files.typed_key(key), "notes": [*notes, note] if unkeyed else notes}
+
+    if isinstance(result, SmallResults):
+        return replace(result, own=[own | changes(own["key"], own["notes"]) for own in result.own])
+    summary = result.summary
+    return replace(result, summary=replace(summary, **changes(summary.key, summary.notes)))
 
 
 def _rejects(_: Tally, rejects: list[Any]) -> list[Any]:

@@ -56,7 +56,9 @@ def two_passes(
             typed(sampled[small_keys.BUCKETS], tuple[int, bytes])
             | "GroupCrowds" >> beam.GroupByKey()
             | "Disperse"
-            >> beam.ParDo(small_keys.Disperse(config)).with_outputs(small_keys.WHOLE, main="main")
+            >> beam.ParDo(small_keys.Disperse(config, outlet.write is not None)).with_outputs(
+                small_keys.WHOLE, main="main"
+            )
         )
         messages.append(typed(dispersed.main, Message))
         whole.append(dispersed[small_keys.WHOLE])

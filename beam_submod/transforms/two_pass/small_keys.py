@@ -19,8 +19,9 @@ from ...selection.reservoir import Sample
 from .. import spool
 from ..config import Config
 from ..key_state import SMALL_ROWS, KeyState
-from ..messages import Candidates, Message
+from ..messages import Candidates, Message, SmallResults
 from ..parcels import Sampled
+from . import together
 
 BUCKETS, WHOLE = "crowds", "whole"
 MANY_KEYS = 1024  # in one bundle and window; with fewer, buckets save nothing
@@ -42,7 +43,11 @@ class SmallKeys(NamedTuple):
         rows, priorities = self.rows[order], self.priorities[order]
         ends = np.searchsorted(self.codes[order], np.arange(len(self.keys) + 1)).tolist()
         for key, start, stop in zip(self.keys, ends, ends[1:], strict=False):
-            yield key, rows[start:stop], priorities[start:stop]
+            if start < stop:
+                yield key, rows[start:stop], priorities[start:stop]
+
+    def take(self, at: np.ndarray) -> "SmallKeys":
+        return SmallKeys(self.keys, self.codes[at], self.rows[at], self.priorities[at])
 
 
 def into_buckets(
@@ -70,10 +75,13 @@ def _bucket(key: bytes) -> int:
 
 @beam.typehints.with_output_types(Message)
 class Disperse(beam.DoFn):
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    def __init__(self, config: Config, saves: bool) -> None:
+        """A key whose state is saved must leave as candidates."""
+        self.config, self._finishes = config, not saves and together.applies(config)
 
-    def process(self, group: tuple[int, Iterable[bytes]]) -> Iterator[Any]:
+    def process(
+        self, group: tuple[int, Iterable[bytes]], window: Any = beam.DoFn.WindowParam
+    ) -> Iterator[Any]:
         elsewhere: set[bytes] = set()
         held: list[SmallKeys] = []
         size, holding = 0, True
@@ -89,7 +97,13 @@ class Disperse(beam.DoFn):
             while held and not holding:
                 for key, rows, priorities in held.pop().by_key():
                     yield from _sent_on(key, rows, priorities)
-        for key, rows, priorities in _together(held).by_key() if held else ():
+        if not held:
+            return
+        small = _joined(held)
+        if self._finishes:
+            small, results = self._finish(small, elsewhere, window)
+            yield from (TaggedOutput(WHOLE, result) for result in results)
+        for key, rows, priorities in small.by_key():
             key_state = KeyState.new(self.config, key)
             if (
                 key in elsewhere
@@ -102,8 +116,21 @@ class Disperse(beam.DoFn):
                 key_state.begin(Sample(rows, np.arange(len(rows)), len(rows)))
                 yield TaggedOutput(WHOLE, Candidates(key, key_state.to_data()))
 
+    def _finish(
+        self, small: SmallKeys, elsewhere: set[bytes], window: Any
+    ) -> tuple[SmallKeys, list[SmallResults]]:
+        """The rows that are left, and the results of the others."""
+        sizes = np.bincount(small.codes, minlength=len(small.keys))
+        whole = (sizes <= SMALL_ROWS) & [key not in elsewhere for key in small.keys]
+        if not len(codes := np.flatnonzero(whole)):
+            return small, []
+        order = np.lexsort((small.priorities, small.codes))
+        names, rows = [small.keys[at] for at in codes], small.rows[order[whole[small.codes[order]]]]
+        done, results = together.finish(self.config, names, rows, sizes[codes], window)
+        return small.take(np.flatnonzero(~np.isin(small.codes, codes[done]))), results
 
-def _together(held: list[SmallKeys]) -> SmallKeys:
+
+def _joined(held: list[SmallKeys]) -> SmallKeys:
     index: dict[bytes, int] = {}
     codes = [
         np.array([index.setdefault(key, len(index)) for key in small.keys])[small.codes]

@@ -1,13 +1,18 @@
 """Many small keys cross the shuffle in buckets. That must not change any answer."""
 
+from collections import Counter
+from functools import partial
+
 import numpy as np
 import pytest
 from apache_beam.transforms import window
 
-from beam_submod import objectives
+from beam_submod import SubmodError, Summarize, objectives
 from beam_submod.transforms import collect
-from beam_submod.transforms.two_pass import sample, small_keys
-from tests.transforms.helpers import batches, check, data, dicts, per_key, picked
+from beam_submod.transforms.two_pass import sample, small_keys, together
+from tests.cli.helpers import write
+from tests.selection.test_small import assert_alike
+from tests.transforms.helpers import batches, check, data, dicts, per_key
 
 MATRIX = data(3000)
 
@@ -29,14 +34,20 @@ def crowded(monkeypatch, small):
 
 @pytest.fixture
 def whole_keys(monkeypatch):
-    """The keys that were finished straight from a bucket."""
-    found, real = [], small_keys.Candidates
+    """How each key was finished that came straight from a bucket."""
+    found, candidates, finish = [], small_keys.Candidates, together.finish
 
-    def spy(key, cell):
-        found.append(key)
-        return real(key, cell)
+    def alone(*args):
+        found.append("alone")
+        return candidates(*args)
 
-    monkeypatch.setattr(small_keys, "Candidates", spy)
+    def with_others(*args):
+        done, results = finish(*args)
+        found.extend(["together"] * len(done))
+        return done, results
+
+    monkeypatch.setattr(small_keys, "Candidates", alone)
+    monkeypatch.setattr(together, "finish", with_others)
     return found
 
 
@@ -50,21 +61,50 @@ def test_each_key_gets_one_true_summary(
     assert sorted(key for key, _ in found) == list(range(201))
     for key, summary in found:
         check(summary, MATRIX, [at for at in range(len(MATRIX)) if key_of(at) == key])
-    assert len(whole_keys) == (199 if bucket_bytes > 10_000 else 0)
+    assert whole_keys == ["together"] * (199 if bucket_bytes > 10_000 else 0)
 
 
-def test_the_picks_are_those_of_the_way_without_buckets(runner, crowded, whole_keys, monkeypatch):
-    def picks():
-        rows = dicts(MATRIX, key=lambda at: at % 300, t=lambda at: at // 1500)
-        step = per_key(3, objectives.FacilityLocation())
+@pytest.mark.parametrize("elements", [dicts, partial(batches, size=300)], ids=["dicts", "batches"])
+def test_the_summaries_are_those_of_the_way_without_buckets(
+    runner, crowded, whole_keys, monkeypatch, elements
+):
+    def summaries():
+        # In each window, key 0 has an id twice.
+        fields = {"key": lambda at: at % 30, "t": lambda at: at // 300}
+        rows = elements(MATRIX[:600], name=lambda at: at - 30 * (at % 300 == 30), **fields)
+        step = per_key(3, objectives.FacilityLocation(), id="name")
         found = runner.apply(step, rows, windows=window.FixedWindows(1))
-        return {(key, summary.window_start): picked(summary) for key, summary in found}
+        assert runner.count("rows_serial") == 600
+        return {(key, summary.window_start): vars(summary) for key, summary in found}
 
-    with_buckets = picks()
-    assert len(whole_keys) == len(with_buckets) == 600
+    monkeypatch.setattr(together, "PIECE_BYTES", 2000)
+    with_buckets = summaries()
+    assert Counter(whole_keys) == {"together": 58, "alone": 2}
     monkeypatch.setattr(small_keys, "MANY_KEYS", 10**9)
-    assert picks() == with_buckets
-    assert len(whole_keys) == 600
+    without = summaries()
+    assert len(whole_keys) == len(without) == len(with_buckets)
+    for place, fields in without.items():
+        assert_alike(with_buckets[place], fields)
+
+
+def test_the_loss_of_a_bucket_s_results_is_noticed(runner, crowded, monkeypatch):
+    finish = together.finish
+    monkeypatch.setattr(together, "finish", lambda *args: (finish(*args)[0], []))
+    with pytest.raises(SubmodError, match="300 rows were read, but 0 were used"):
+        runner.apply(per_key(), dicts(MATRIX[:300], key=lambda at: at % 30))
+
+
+def test_files_give_the_same_rows(runner, crowded, whole_keys, monkeypatch, tmp_path):
+    file = write(tmp_path / "a.jsonl", dicts(MATRIX[:300], key=lambda at: at % 30))
+
+    def rows():
+        step = Summarize.Files(file, objectives.FeatureBased(), 2, key="key", vector="v").as_rows()
+        return sorted((row.key, row.submod_rank, row.id) for row in runner.run(lambda p: p | step))
+
+    with_buckets = rows()
+    monkeypatch.setattr(small_keys, "MANY_KEYS", 10**9)
+    assert rows() == with_buckets
+    assert (len(with_buckets), whole_keys) == (60, ["together"] * 30)
 
 
 def test_rejected_rows_are_counted_under_their_key(runner, crowded):
@@ -78,6 +118,6 @@ def test_rejected_rows_are_counted_under_their_key(runner, crowded):
 def test_keys_from_buckets_are_saved_and_resumed(runner, crowded, whole_keys, tmp_path):
     for rows in np.array_split(dicts(MATRIX, key=lambda at: at % 300), 2):
         found = runner.apply(per_key(save_state=tmp_path, resume=tmp_path), rows.tolist())
-    assert len(whole_keys) == len(found) == 300
+    assert whole_keys == ["alone"] * len(found) == ["alone"] * 300
     for key, summary in found:
         check(summary, MATRIX, range(key, len(MATRIX), 300))

@@ -1,0 +1,170 @@
+"""Which selections can be finished together, and their summaries."""
+
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import offline
+from ...data.hashing import draws, occurrences
+from ...data.rows import Rows
+from ...objectives.facility_location import FacilityLocation
+from ...objectives.feature_based import FeatureBased, Screened
+from ...objectives.function import Function
+from ...objectives.similarity import _moments, to_reference
+from ...offline.swap import _ROUNDS
+from .. import claims
+from ..answer import _RANDOM_SETS
+from ..selection import Selection
+from ..settings import Settings
+from . import kernels
+
+# The values that are handled; None stands for any. An unknown parameter is not handled.
+_PARAMETERS: dict[type, dict[str, Any]] = {
+    FeatureBased: {"concave": ("sqrt", "log1p", "min"), "cap": None, "weights": None},
+    FacilityLocation: {"similarity": ("auto", "cosine", "rbf"), "scale": None},
+}
+_HELD_SIMS = 1 << 18
+
+
+class Answers(NamedTuple):
+    shared: dict[str, Any]  # the fields that all the summaries have in common
+    own: dict[int, dict[str, Any]]  # the others, for each group that has an answer
+    picks: np.ndarray  # of those groups in turn, as positions among all rows
+
+
+def handles(settings: Settings, kinds: tuple[str, ...]) -> bool:
+    (weight, part, columns), *others = settings.objective._terms
+    known = _PARAMETERS.get(type(part))
+    if others or weight != 1 or known is None or columns.mixed:
+        return False
+    given = {name: value for name, value in part._params().items() if value is not None}
+    return (
+        all(n in known and (known[n] is None or v in known[n]) for n, v in given.items())
+        and kinds[0] in ("features", "vector")
+        and settings.offline in ("auto", "greedy")
+        and settings.polish
+        and not settings.certify
+    )
+
+
+def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.ndarray) -> Answers:
+    """Group g has the rows from `starts[g]` up to `starts[g + 1]`, from 1 to a few hundred.
+
+    A group with anything unusual, such as a repeated id, gets no answer here.
+    """
+    sizes = np.diff(starts)
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    example = rows.bare()[:1]
+    function = Selection(settings, kinds).fit(example, 1, closed=True)
+    shuffled = np.concatenate([_shuffled(size, settings.seed) for size in sizes.tolist()])
+    task = kernels.Task(starts, shuffled, settings.k, _ROUNDS, 1 << 60, _RANDOM_SETS)
+    per_row = np.zeros(len(rows), np.int64), np.zeros(len(rows))
+    found = kernels.Found(*per_row, np.zeros_like(sizes), *np.zeros((3, len(sizes))))
+    matrix = np.ascontiguousarray(rows.matrices[0], np.float64)
+    part = settings.objective._terms[0].objective
+    if isinstance(part, FacilityLocation):
+        # In the general path's order, so that rounding breaks ties alike.
+        digests = rows.digests()
+        order = np.lexsort((draws(digests, settings.seed), groups))
+        points, gammas = _placed(part, kinds[0], matrix, order, starts)
+        _facility_location(points, points[order], gammas, task, found)
+        # Rows that add nothing measurable would have to make up the number.
+        found.counts[found.counts < np.minimum(_distinct(digests, groups), settings.k)] = 0
+    else:
+        state = function.bind(example, 1).states[0]
+        state = state.exact if isinstance(state, Screened) else state
+        kernels.feature_based(state._replace(matrix=matrix), task, found)
+    found.counts[_distinct(rows.tags, groups) < sizes] = 0
+    picked = np.arange(len(rows)) - starts[groups] < found.counts[groups]
+    fields = _fields(settings, kinds, function, sizes, found, found.gains[picked].tolist())
+    return Answers(*fields, found.picks[picked])
+
+
+@lru_cache(maxsize=1024)
+def _shuffled(rows: int, seed: int) -> np.ndarray:
+    return np.random.default_rng([seed, 2]).permutation(rows)
+
+
+def _distinct(words: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """How many different words each group has."""
+    first = occurrences(words ^ draws(groups, 0).view(np.int64)) == 0
+    return np.bincount(groups[first], minlength=groups[-1] + 1)
+
+
+def _placed(
+    part: FacilityLocation, kind: str, matrix: np.ndarray, order: np.ndarray, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points and each group's gamma, as `Similar._fit` and `place` have them."""
+    rbf, scaled, sizes = part._is_rbf(kind), part._is_scaled(kind), np.diff(starts)
+    gammas = np.zeros(len(sizes))
+    if rbf or scaled:
+        sample = matrix[order]
+        moments = np.array([_moments(sample[a:b]) for a, b in pairwise(starts.tolist())])
+        means, variances = moments[:, 0], moments[:, 1]
+        matrix = matrix - np.repeat(means, sizes, axis=0)
+    if scaled:
+        matrix /= np.repeat(np.sqrt(np.where(variances > 0, variances, 1.0)), sizes, axis=0)
+    if rbf:
+        total = np.count_nonzero(variances, axis=1) if scaled else variances.sum(axis=1)
+        return matrix, 1 / np.where(total > 1e-300, total, 1.0)
+    lengths = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+    return matrix / np.where(lengths > 0, lengths, 1.0)[:, None], gammas
+
+
+def _facility_location(
+    points: np.ndarray,
+    references: np.ndarray,
+    gammas: np.ndarray,
+    task: kernels.Task,
+    found: kernels.Found,
+) -> None:
+    sims, held, spans = [], 0, pairwise(task.starts.tolist())
+    for stop, ((a, b), gamma) in enumerate(zip(spans, gammas.tolist(), strict=True), 1):
+        fit = {"gamma": gamma, "reference": references[a:b]}
+        sims.append(to_reference(fit, points[a:b], precise=True).ravel())
+        held += len(sims[-1])
+        if held > _HELD_SIMS or stop == len(gammas):
+            kernels.facility_location(np.concatenate(sims), stop - len(sims), stop, task, found)
+            sims, held = [], 0
+
+
+def _fields(
+    settings: Settings,
+    kinds: tuple[str, ...],
+    function: Function,
+    sizes: np.ndarray,
+    found: kernels.Found,
+    gains: list[float],
+) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
+    promise = offline.promise(settings.offline, function.monotone, settings.k)
+    # Without a selector, the claim does not depend on the value or the bound.
+    claim = claims.claim_of(Selection(settings, kinds), function, promise, 0.0, 0.0)
+    basis = claims.basis_of(Selection(settings, kinds))
+    shared = {"guarantee": claim.ratio, "in_expectation": claim.in_expectation, "basis": basis}
+    own, start = {}, 0
+    columns = sizes, found.counts, found.values, found.bounds, found.random_values
+    for group, line in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+        size, count, value, bound, random = line
+        if not count:
+            continue
+        if (bound := min(bound, function.maximum)) != value:
+            bound = claims.widened(function, bound, 0.0, 0.0)
+        bound, notes = claims.reported(bound, value, claim, 0.0), []
+        if count < settings.k:
+            selection = Selection(settings, kinds, arrived=size, fitted_at=size)
+            notes = claims.notes_of(selection, None, count)
+        own[group] = {
+            "gains": gains[start : start + count],
+            "value": value,
+            "upper_bound": bound,
+            "seen": size,
+            "stored": size,
+            "notes": [*notes, *claim.notes],
+            "value_all_rows": value,
+            "value_random": random,
+            "upper_bound_all_rows": bound,
+        }
+        start += count
+    return shared, own

@@ -1,0 +1,92 @@
+"""Small selections that are finished together get the answers that each would get alone."""
+
+import numpy as np
+import pytest
+
+from beam_submod import Summary
+from beam_submod.data.rows import Rows
+from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased
+from beam_submod.selection import answer
+from beam_submod.selection.selection import Selection
+from beam_submod.selection.settings import Settings
+from beam_submod.selection.small import answers
+
+NUMBERS = {"gains", "value", "upper_bound"}
+NUMBERS |= {"value_all_rows", "value_random", "upper_bound_all_rows"}
+
+
+def assert_alike(found, expected):
+    near = {name: pytest.approx(expected[name], rel=1e-9, abs=1e-14) for name in NUMBERS}
+    assert found == expected | near
+
+
+def finished(settings, kind, matrices, tags=None):
+    """The fields and picks of each group that gets an answer."""
+    matrix, starts = np.concatenate(matrices), np.cumsum([0, *map(len, matrices)])
+    rows = Rows((matrix,), np.arange(len(matrix)) if tags is None else np.array(tags))
+    assert answers.handles(settings, (kind,))
+    shared, own, picks = answers.finish(settings, (kind,), rows, starts)
+    picks = iter(picks.tolist())
+    return {
+        group: (
+            vars(Summary(ids=None, **shared, **fields)),
+            [next(picks) - starts[group] for _ in fields["gains"]],
+        )
+        for group, fields in own.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("objective", "kind", "options"),
+    [
+        (FeatureBased(), "features", {}),
+        (FeatureBased("log1p", weights=[3, 0, 1, 2]), "vector", {"algorithm": "randomized"}),
+        (FeatureBased("min", cap=0.7), "features", {"epsilon": 0.9, "offline": "greedy"}),
+        (FacilityLocation(), "features", {}),
+        (FacilityLocation(), "vector", {"seed": 5}),
+        (FacilityLocation(similarity="rbf"), "vector", {}),
+        (FacilityLocation(similarity="cosine", scale="standard"), "features", {}),
+    ],
+)
+@pytest.mark.parametrize("k", [1, 5, 12])
+def test_the_answers_are_those_of_the_general_path(objective, kind, options, k, monkeypatch):
+    monkeypatch.setattr(answers, "_HELD_SIMS", 5000)
+    rng, settings = np.random.default_rng(k), Settings(objective, k, **options)
+    matrices = [rng.random((size, 4)) ** 3 for size in [*range(2, 46), 200]]
+    matrices[5][:, 1], matrices[6][2:], matrices[7][0] = 0.5, matrices[6][1], 0
+    found = finished(settings, kind, matrices)
+    assert len(found) >= len(matrices) - 2
+    for group, (fields, picks) in found.items():
+        selection = Selection(settings, (kind,))
+        selection.add(Rows((matrices[group],), np.arange(len(matrices[group]))))
+        outcome = answer.finish(selection)
+        assert_alike(fields, vars(outcome.summary))
+        assert picks == outcome.picks.tags.tolist()
+
+
+def test_unusual_groups_are_left_to_the_general_path():
+    usual, settings = np.eye(2), Settings(FeatureBased(weights=[1e300, 1]), 2)
+    groups = [usual, usual * 0, usual * 1e300, usual, usual]
+    assert list(finished(settings, "vector", groups, [0, 1, 0, 1, 0, 1, 7, 7, 0, 1])) == [0, 4]
+    parallel = np.array([[1.0, 0], [2, 0]])  # the second adds nothing, but makes up the number
+    assert list(finished(Settings(FacilityLocation(), 2), "vector", [parallel, usual])) == [1]
+
+
+@pytest.mark.parametrize(
+    ("objective", "kind", "options"),
+    [
+        (Coverage(), "vector", {}),
+        (2 * FeatureBased(), "vector", {}),
+        (FeatureBased() + FacilityLocation(), "vector", {}),
+        (FeatureBased(), "text", {}),
+        (FeatureBased(), "vector", {"polish": False}),
+        (FeatureBased(), "vector", {"certify": True}),
+        (FeatureBased(), "vector", {"offline": "exact"}),
+        (FacilityLocation(gamma=2), "vector", {}),
+        (FacilityLocation(reference_size=5), "vector", {}),
+        (FacilityLocation(reference=np.eye(2)), "vector", {}),
+        (FacilityLocation().on(features=["a"], categories=["b"]), "features", {}),
+    ],
+)
+def test_other_settings_are_left_to_the_general_path(objective, kind, options):
+    assert not answers.handles(Settings(objective, 3, **options), (kind,))
