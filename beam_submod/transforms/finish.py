@@ -41,7 +41,7 @@ class Finish(Step):
         return results_of(state, answer.finish(state.selection), window, candidates.final)
 
 
-@beam.typehints.with_output_types(Result | SmallResults)
+@beam.typehints.with_output_types(Any)  # `SmallResults` too, in a job whose later steps take them
 class FinishSmall(Finish):
     """Finishes small keys in runs. Taking turns with the steps around it for each key would push
     its code out of the processor's caches, which costs about as much as running it."""

@@ -15,7 +15,7 @@ from .. import balance, engines, plans
 from ..arguments import Arguments
 from ..assign import assign, check_resumable
 from ..base import Base
-from ..messages import Batch, Result, SmallResults
+from ..messages import Batch, SmallResults
 from ..rows import Layout, picks_as_rows
 from ..step import typed
 from .describe import describe
@@ -153,7 +153,7 @@ def _conclude(_: bool, files: FileSet, tallies: list[Tally], parts: list[Any] | 
     return files.unkeyed(tallies).total()
 
 
-def _completed(result: Any, files: FileSet, unkeyed: int) -> Result | SmallResults:
+def _completed(result: Any, files: FileSet, unkeyed: int) -> Any:
     note = f"rejected rows without key or window, which no summary counts: {unkeyed:,}"
 
     def changes(key: Any, notes: list[str]) -> dict[str, Any]:
