@@ -11,9 +11,12 @@ from numba import cloudpickle  # as Beam's pickler, which cannot be had without 
 from .data.rows import Rows
 from .errors import SubmodError
 from .features import inputs
-from .objectives.base import Objective, Term
+from .objectives.base import Objective, Sample, Term
 from .objectives.function import Ground
+from .objectives.measures import custom
+from .objectives.measures.trials import check_similarity
 from .objectives.set_function import SetFunction
+from .objectives.similarity import Similar, place
 from .selection.selection import Selection
 from .selection.settings import Settings
 from .sketch import Sketch
@@ -40,7 +43,8 @@ def check_objective(
 
     It tries random sets of the rows of X, so passing is evidence and no proof. Each part of a sum
     is tested on its own: for consistent gains, submodularity, and being monotone and non-negative
-    where it says so. The whole must then survive saving and pickling.
+    where it says so. Your own similarity must be from 0 to 1, symmetric, the same in any batch,
+    and for log-det positive semidefinite. The whole must then survive saving and pickling.
 
     Args:
         objective: the one to test.
@@ -49,7 +53,8 @@ def check_objective(
         seed: fixes the sets that are tried.
         trials: how many sets are tried.
         largest: the most rows in a set.
-        tolerance: differences up to this share of the values involved are rounding.
+        tolerance: differences up to this share of the values involved are rounding. With your
+            own similarity it is at least 1e-5, which allows for single precision.
     """
     settings = Settings(objective, 1, seed=seed)
     trials, largest = whole("trials", trials, 1, 10**7), whole("largest", largest, 2, 4000)
@@ -58,14 +63,25 @@ def check_objective(
     if len(rows) < 2 or len(np.unique(rows.tags)) < len(rows):
         raise SubmodError("check_objective needs two rows or more, with no id repeated")
     matrices, terms = iter(rows.matrices), settings.objective._terms
+    if any(map(_has_own_similarity, terms)):
+        tolerance = max(tolerance, custom.ROUNDING)
     for term, kind, (needs, _) in zip(terms, kinds, settings.inputs, strict=True):
         own = Rows(tuple(next(matrices) for _ in range(1 + needs.score)), rows.tags)
+        if isinstance(term.objective, Similar) and _has_own_similarity(term):
+            # A subclass would compare its reference rows, and name none of them in an error.
+            fit = Similar._fit(term.objective, Sample(own.matrices[0], kind, len(own), True, 1))
+            sets = ([a, b, *others] for others, a, b in _trials(len(rows), trials, largest, seed))
+            check_similarity(fit, place(fit, own.matrices[0]), sets)
         part = _Part(term, own, kind, seed, largest, tolerance)
         for test in part.tests():
             for members, a, b in _trials(len(rows), trials, largest, seed):
                 if fault := test(members, a, b):
                     raise SubmodError(f"{term.objective!r} {_shrunk(test, fault, members, a, b)}")
     _check_serialization(settings, rows[:_SAVED_ROWS], kinds, tolerance)
+
+
+def _has_own_similarity(term: Term) -> bool:
+    return isinstance(term.objective, Similar) and callable(term.objective.similarity)
 
 
 def _trials(rows: int, count: int, largest: int, seed: int) -> Iterator[tuple[list[int], int, int]]:
@@ -173,7 +189,9 @@ def _check_serialization(
     settings: Settings, rows: Rows, kinds: tuple[str, ...], tolerance: float
 ) -> None:
     objective = settings.objective
-    code = any(isinstance(term.objective, SetFunction) for term in objective._terms)
+    code = any(
+        isinstance(t.objective, SetFunction) or _has_own_similarity(t) for t in objective._terms
+    )
 
     def filled(objective: Objective) -> Sketch:
         sketch = Sketch(objective, _SAVED_PICKS, seed=settings.seed)

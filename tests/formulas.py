@@ -16,6 +16,15 @@ def cosine(A, B):
     return A @ B.T / np.where(lengths > 0, lengths, 1)
 
 
+def tanimoto(A, B):
+    union = np.maximum(A[:, None], B[None]).sum(axis=2)
+    return np.minimum(A[:, None], B[None]).sum(axis=2) / np.where(union > 0, union, 1)
+
+
+def laplacian(A, B):
+    return np.exp(-np.abs(A[:, None] - B[None]).sum(axis=2) / A.shape[1])
+
+
 def standard(X):
     return (X - X.mean(axis=0)) / X.std(axis=0)
 

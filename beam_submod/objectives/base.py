@@ -14,8 +14,13 @@ from ..features.columns import RULES, Columns, Needs
 from ..validate import number
 from .state import State
 
-Fit = dict[str, Any]  # what an objective took from a sample, as plain data; part of f
+Fit = dict[str, Any]  # what an objective took from a sample; part of f
 _NO_COLUMNS = Columns()
+
+
+def as_data(fit: Fit) -> Fit:
+    """For saving or sending: without a user's function, which the objective holds too."""
+    return {name: part for name, part in fit.items() if not callable(part)}
 
 
 class Sample(NamedTuple):
@@ -148,7 +153,6 @@ class Basic(Objective):
     """One formula. A subclass is a frozen dataclass of its parameters, which are plain data."""
 
     name: ClassVar[str]
-    _compiled: ClassVar[bool] = True  # its state is a NamedTuple that numba can compile
     _multilinear: ClassVar[bool] = False  # its state honours `Table.shares`
     _maximum: ClassVar[float] = math.inf
     _chunk_rows: ClassVar[int] = 16_384
@@ -159,6 +163,11 @@ class Basic(Objective):
     @property
     def _terms(self) -> tuple[Term, ...]:
         return (Term(1.0, self, _NO_COLUMNS),)
+
+    @property
+    def _compiled(self) -> bool:
+        """Whether its state is a NamedTuple that numba can compile."""
+        return True
 
     def _needs(self) -> Needs:
         return Needs(self.name)
@@ -183,6 +192,10 @@ class Basic(Objective):
 
     def _fit(self, sample: Sample) -> Fit:
         return {}
+
+    def _with_code(self, fit: Fit) -> Fit:
+        """The fit with any function of the user's that it needs. `as_data` is the way back."""
+        return fit
 
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
         """Does the work that all sets over the table share, and returns a maker of states."""

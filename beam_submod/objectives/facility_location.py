@@ -9,7 +9,8 @@ import numpy as np
 
 from ..data.matrix import Sparse
 from .base import Fit, Table
-from .similarity import _NEAR_IN_SINGLE, Referenced, place, to_reference
+from .measures.rbf import NEAR_IN_SINGLE
+from .similarity import Referenced, place, to_reference
 from .state import State
 
 BLOCK = 1024  # single precision adds up no more similarities than this
@@ -34,7 +35,7 @@ class FacilityLocation(Referenced):
             squares = reference.row_sums(reference.values**2)
         else:
             width, squares = reference.shape[1], np.einsum("ij,ij->i", reference, reference)
-        far = min(fit["gamma"] * float(squares.max(initial=0.0)), _NEAR_IN_SINGLE)
+        far = min(fit["gamma"] * float(squares.max(initial=0.0)), NEAR_IN_SINGLE)
         return 2.0**-24 * (min(len(reference), BLOCK) + (width + 4) * (1 + 4 * far) + 512)
 
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:

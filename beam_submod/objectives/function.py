@@ -32,9 +32,9 @@ class Function:
     """Rows are valued together with the kept ones: f(S) stands for f(kept ∪ S)."""
 
     def __init__(self, objective: Objective, fits: list[Fit], kept: Rows | None) -> None:
-        self.objective, self.fits, self.kept = objective, fits, kept
-        self.terms = objective._terms
+        self.objective, self.terms, self.kept = objective, objective._terms, kept
         parts = [term.objective for term in self.terms]
+        self.fits = [part._with_code(fit) for part, fit in zip(parts, fits, strict=True)]
         self.compiled = all(part._compiled for part in parts)
         self.multilinear = all(part._multilinear for part in parts)
         self.monotone = all(part._is_monotone() for part in parts)

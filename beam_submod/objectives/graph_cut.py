@@ -36,6 +36,10 @@ class GraphCut(Referenced):
         super().__post_init__()
         self._set("penalty", number("penalty", self.penalty, at_least=0))
 
+    @property
+    def _compiled(self) -> bool:
+        return not callable(self.similarity)
+
     def _is_monotone(self) -> bool:
         return False
 

@@ -10,7 +10,10 @@ import numpy as np
 from ..jit import helper
 from ..validate import number
 from .base import Fit, Table
-from .similarity import Similar, Space, between, place, space_of, to_itself
+from .blocks import CholeskyBlocks
+from .measures.custom import Custom
+from .measures.spaces import Space, between
+from .similarity import Similar, place, space_of, to_itself
 from .state import State
 
 
@@ -27,6 +30,7 @@ class LogDet(Similar):
     sigma: float = 1.0
 
     name = "log-det"
+    _definite = True
     _chunk_rows = 16_384  # each chunk factors every solution anew
     _largest_set = 4000  # each candidate keeps a row of the Cholesky factor
 
@@ -34,10 +38,16 @@ class LogDet(Similar):
         super().__post_init__()
         self._set("sigma", number("sigma", self.sigma, at_least=1e-3))
 
+    @property
+    def _compiled(self) -> bool:
+        return not callable(self.similarity)
+
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
         points = place(fit, table.matrix)
         space, rows, scale = space_of(fit, points), len(points), self.sigma**-2
         diagonal = scale * to_itself(fit, points)
+        if isinstance(space, Custom):
+            return lambda: CholeskyBlocks(space, scale, diagonal, min(table.capacity, rows))
         return lambda: Cholesky(
             space,
             scale,

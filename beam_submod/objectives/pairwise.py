@@ -9,7 +9,9 @@ import numpy as np
 from ..data.hashing import number_densely
 from ..jit import helper
 from .base import Table
-from .similarity import DensePoints, Space, SparsePoints, between
+from .blocks import PairwiseBlocks
+from .measures.custom import Custom
+from .measures.spaces import DensePoints, Space, SparsePoints, between
 from .state import State
 
 _LANES = 32  # members whose similarities to a row are computed together
@@ -143,8 +145,12 @@ class Summed(NamedTuple):
             self.totals[self.columns[at]] += self.shares[row] * self.values[at]
 
 
-def pairwise(space: Space, scores: np.ndarray, penalty: float, table: Table) -> Callable[[], State]:
+def pairwise(
+    space: Space | Custom, scores: np.ndarray, penalty: float, table: Table
+) -> Callable[[], State]:
     rows, capacity, shares = len(scores), table.capacity, table.shares
+    if isinstance(space, Custom):
+        return lambda: PairwiseBlocks(space, scores, penalty, shares)
     if isinstance(space, SparsePoints) and not space.gamma and not (space.values < 0).any():
         codes, tokens = number_densely(space.columns)
         cells = space.starts, codes, space.values

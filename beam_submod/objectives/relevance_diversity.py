@@ -48,6 +48,10 @@ class RelevanceDiversity(Similar):
             if self.penalty != _PENALTY:
                 raise SubmodError("give only one of penalty and diversity")
 
+    @property
+    def _compiled(self) -> bool:
+        return not callable(self.similarity)
+
     def _needs(self) -> Needs:
         return super()._needs()._replace(score=True)
 

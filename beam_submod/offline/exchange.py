@@ -8,8 +8,9 @@ import numpy as np
 from ..jit import kernel
 from ..objectives.function import Ground
 from ..objectives.log_det import Cholesky
+from ..objectives.measures.spaces import DensePoints, between
 from ..objectives.pairwise import NARROW
-from ..objectives.similarity import DensePoints, between, place, to_reference
+from ..objectives.similarity import place, to_reference
 
 _SCALES = 0.1, 100.0  # of 1 / sigma², between which single precision can rank the swaps
 _CELLS = 1 << 16  # similarities that are held at once

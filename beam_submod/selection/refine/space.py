@@ -90,7 +90,7 @@ class Space:
     def _closeness(self, points: Any, centres: np.ndarray) -> np.ndarray:
         """Highest for the nearest centre."""
         squares = np.einsum("ij,ij->i", centres, centres)
-        if self.fit["gamma"]:
+        if self.fit["gamma"] or ("function" in self.fit and not self.is_sparse):
             return points @ centres.T - squares / 2
         return points @ (centres / np.sqrt(np.maximum(squares, 1e-30))[:, None]).T
 

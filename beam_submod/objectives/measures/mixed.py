@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from ..data.hashing import draws, number_densely
-from ..data.matrix import Sparse
-from ..features.columns import Columns
-from ..features.mixed import GAP, MISSING, moments
-from ..jit import kernel
-from .base import Fit
+from ...data.hashing import draws, number_densely
+from ...data.matrix import Sparse
+from ...features.columns import Columns
+from ...features.mixed import GAP, MISSING, moments
+from ...jit import kernel
+from ..base import Fit
 
 
 def fit_mixed(matrix: np.ndarray, columns: Columns, scaled: bool, rbf: bool) -> tuple[Fit, float]:

@@ -1,11 +1,13 @@
 """Points in the form in which compiled loops compare two of them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import intrinsic
 
-from .state import dispatched
+from ...jit import helper
+from ..state import dispatched
 
 
 class DensePoints(NamedTuple):
@@ -48,7 +50,42 @@ class SparsePoints(NamedTuple):
         return math.exp(-gamma * distance)
 
 
-Space = DensePoints | SparsePoints
+class Sets(NamedTuple):
+    """For Tanimoto."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    totals: np.ndarray
+    bits: np.ndarray  # [row, word]: the same rows, or no words unless that is the quicker form
+
+    def between(self, a: int, b: int) -> float:
+        starts, columns, values, totals, bits = self
+        if bits.shape[1]:
+            count = 0
+            for word in range(bits.shape[1]):
+                count += ones(bits[a, word] & bits[b, word])
+            return tanimoto(count, totals[a] + totals[b])
+        i, j, shared = starts[a], starts[b], 0.0
+        while i < starts[a + 1] and j < starts[b + 1]:
+            shared += min(values[i], values[j]) if columns[i] == columns[j] else 0.0
+            i, j = i + (columns[i] <= columns[j]), j + (columns[j] <= columns[i])
+        return tanimoto(shared, totals[a] + totals[b])
+
+
+@helper
+def tanimoto(shared: float, both: float) -> float:
+    """From the sum of two rows' minima, and the sum of all their cells."""
+    return min(shared / (both - shared), 1.0) if shared > 0 else 0.0
+
+
+@intrinsic
+def ones(typing: Any, word: Any) -> Any:
+    """How many bits of a word are set. Processors have an instruction for it, and numba no name."""
+    return word(word), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+Space = DensePoints | SparsePoints | Sets
 
 
 @dispatched
