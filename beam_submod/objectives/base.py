@@ -45,6 +45,7 @@ class Table(NamedTuple):
     capacity: int  # the largest set that will be held
     shares: np.ndarray  # how much of a row `add` adds: 1 except in the multilinear extension
     precise: bool  # single precision is not good enough
+    kept: int = 0  # how many of the last rows are already chosen
 
     @property
     def width(self) -> float:

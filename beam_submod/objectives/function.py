@@ -121,7 +121,7 @@ class Function:
             shares = np.concatenate([shares, np.ones(len(self.kept))])
             capacity += len(self.kept)
         tables = [
-            Table(matrix, scores, rows.tags, capacity, shares, precise)
+            Table(matrix, scores, rows.tags, capacity, shares, precise, len(self.kept or ()))
             for matrix, scores in _inputs(self.objective, rows)
         ]
         makers = [

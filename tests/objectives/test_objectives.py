@@ -161,7 +161,7 @@ def test_check_objective_passes(name):
 
 def test_every_objective_has_a_case():
     covered = {term.objective.name for objective, *_ in CASES.values() for term in objective._terms}
-    assert covered >= set(registry.BY_NAME)
+    assert covered >= set(registry.BY_NAME) - {"targeted"}  # test_targeted.py has its formula
 
 
 @pytest.mark.parametrize("keep", [[], [2]], ids=["plain", "keep"])
