@@ -11,6 +11,7 @@ from apache_beam.transforms.window import IntervalWindow
 from ..data import records, wire
 from ..errors import SubmodError
 from ..features import access
+from ..objectives.base import as_data
 from ..selection import answer
 from ..selection.nearest import Nearest, counts_of, similar_term
 from ..selection.threads import spans
@@ -136,14 +137,14 @@ def _weights(state: KeyState, outcome: answer.Outcome) -> tuple[Any, Any, list[i
     fit = {name: part for name, part in outcome.function.fits[term].items() if name != "reference"}
     points, sample = outcome.picks.matrices[place], outcome.sample
     if state.config.passes == 2 and not state.earlier:
-        return fit, points, None
+        return as_data(fit), points, None
     if sample is None:
         raise SubmodError(
             "in one pass or with resumed state, weights need a sample of all rows, which only "
             "facility-location keeps, and not with reference= or polish=False"
         )
     nearest = Nearest(fit, points)
-    return fit, points, counts_of(nearest, sample.rows.matrices[place], sample.order, state.used)
+    return as_data(fit), points, counts_of(nearest, sample.rows.matrices[place], sample.order, state.used)
 
 
 def times_of(window: Any) -> dict[str, Any]:
