@@ -13,10 +13,10 @@ from .offline import Offline
 from .selection import answer
 from .selection.kept import Kept
 from .selection.selection import TAGS, Selection
-from .selection.settings import Settings
+from .selection.settings import LATER_SETTINGS, Settings
 from .summary import Summary
+from .validate import check_costs
 
-_LATER_SETTINGS = "certify", "distinct", "rules"
 _NOT_BLANK = "reference", "weights", "idf", "diversity", "categories", "missing"
 
 
@@ -25,7 +25,9 @@ class Sketch:
 
     Args:
         objective: what makes a set of rows good; see `beam_submod.objectives`.
-        k: the most rows to pick.
+        k: the most rows to pick. With a budget it may be left out.
+        budget: the most that the picks may cost together; `update` then needs `costs`. It has its
+            own algorithm and guarantee: see docs/budgets.md.
         epsilon: the guarantee is at least α/(1+α) - epsilon, where α is the offline algorithm's
             ratio; for a monotone objective the deterministic algorithm has 1/2 - epsilon.
         algorithm: deterministic, randomized or extension.
@@ -44,8 +46,9 @@ class Sketch:
     def __init__(
         self,
         objective: Objective,
-        k: int,
+        k: int | None = None,
         *,
+        budget: float | None = None,
         epsilon: float = 0.1,
         algorithm: str = "deterministic",
         offline: str | Offline = "auto",
@@ -74,7 +77,7 @@ class Sketch:
                 "keep_ids and keep_scores describe the rows of keep, which is missing"
             )
 
-    def update(self, X: Any, ids: Any = None, scores: Any = None) -> "Sketch":
+    def update(self, X: Any, ids: Any = None, scores: Any = None, costs: Any = None) -> "Sketch":
         """Offers more rows. If it raises, the sketch is as it was.
 
         Args:
@@ -84,8 +87,11 @@ class Sketch:
             ids: one for each row, or the name of their column; by default arrival positions.
                 A row whose id is already stored is skipped.
             scores: one for each row, for an objective that needs them.
+            costs: under a budget, one for each row, or the name of their column.
         """
-        parsed = inputs.parse(self._settings.inputs, X, ids, scores, "X", self._default_features)
+        check_costs(costs, self._settings.budget, "costs")
+        terms = self._settings.inputs
+        parsed = inputs.parse(terms, X, ids, scores, "X", self._default_features, costs)
         if not len(parsed.rows):
             return self
         if self._has_ids not in (None, ids is not None):
@@ -107,7 +113,8 @@ class Sketch:
         rows = rows if has_ids else rows.numbered(start)
         if not self._settings.distinct:
             return rows
-        return Rows(rows.matrices, rows.digests(), rows.records if has_ids else rows.tags.tolist())
+        ids = rows.records if has_ids else rows.tags.tolist()
+        return Rows(rows.matrices, rows.digests(), ids, rows.costs)
 
     def finish(self) -> Summary:
         """The best rows so far. The sketch is not consumed."""
@@ -125,7 +132,7 @@ class Sketch:
         }
         tag = TAGS[self._settings.algorithm]
         if _is_blank(data):
-            settings = {n: v for n, v in data["settings"].items() if n not in _LATER_SETTINGS}
+            settings = {n: v for n, v in data["settings"].items() if n not in LATER_SETTINGS}
             return wire.dumps(tag, {**data, "settings": settings}, version=1)
         return wire.dumps(tag, data)
 
@@ -156,8 +163,8 @@ class Sketch:
             raise FormatError(f"the sketch is malformed: {error!r}") from error
         return sketch
 
-    def _keep(self, data: Any, ids: Any, scores: Any, columns: Any = None) -> None:
-        parsed = inputs.parse(self._settings.inputs, data, ids, scores, "keep", columns)
+    def _keep(self, data: Any, ids: Any, scores: Any) -> None:
+        parsed = inputs.parse(self._settings.inputs, data, ids, scores, "keep", None)
         rows, kinds, features = parsed
         if not len(rows):
             return
@@ -171,7 +178,7 @@ class Sketch:
 def _is_blank(data: dict[str, Any]) -> bool:
     """Whether a sketch holds no rows or words, and no setting that format version 1 lacks."""
     settings = data["settings"]
-    if data["stream"] or settings.get("certify") or settings.get("distinct"):
+    if data["stream"] or any(map(settings.get, ("certify", "distinct", "budget"))):
         return False
     given = [{**term["params"], **term["columns"]} for term in settings["objective"]]
     return all(term.get(name) is None for term in given for name in _NOT_BLANK)

@@ -31,6 +31,8 @@ class Summary:
         upper_bound_all_rows: no k rows have a higher `value_all_rows`. Where f has sampled
             reference rows, this holds with 99% confidence.
         weights: if asked for, how many rows each pick stands for. They add up to the rows used.
+        cost: under a budget, what the picks cost together. The optimum, the bounds and the uniform
+            rows are then those within the budget.
     """
 
     ids: list[Any] | None
@@ -53,3 +55,4 @@ class Summary:
     value_random: float | None = None
     upper_bound_all_rows: float | None = None
     weights: list[int] | None = None
+    cost: float | None = None

@@ -54,3 +54,10 @@ def k_or_share(k: Any) -> tuple[int, float | None]:
 def count_of(share: float, rows: int) -> int:
     """Rounded to the nearest, halves upward, and at least 1."""
     return max(1, math.floor(round(share * rows, 6) + 0.5))
+
+
+def check_costs(costs: Any, budget: Any, name: str) -> None:
+    if costs is None and budget is not None:
+        raise SubmodError(f"a budget needs each row's cost: give {name}=")
+    if costs is not None and budget is None:
+        raise SubmodError(f"{name}= has no use without budget=")

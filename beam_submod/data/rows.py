@@ -3,7 +3,7 @@
 import ctypes
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ class Rows:
     matrices: tuple[Matrix, ...]  # for each term of the objective: its features, then any scores
     tags: np.ndarray  # int64; rows with equal tags are one record
     records: Records | None = None  # what the caller wants back for a picked row
+    costs: np.ndarray | None = None  # float64, if there is a budget; kept rows have none
 
     def __len__(self) -> int:
         return len(self.tags)
@@ -28,16 +29,23 @@ class Rows:
             tuple([matrix[rows] for matrix in self.matrices]),
             self.tags[rows],
             None if self.records is None else records.take(self.records, rows),
+            None if self.costs is None else self.costs[rows],
         )
+
+    @property
+    def charged(self) -> np.ndarray:
+        """The costs, for code that runs only under a budget."""
+        return np.zeros(len(self)) if self.costs is None else self.costs
 
     @staticmethod
     def join(parts: Sequence["Rows"]) -> "Rows":
         parts = _alike(parts)
-        carried = [part.records for part in parts]
+        carried, costed = [part.records for part in parts], any(p.costs is not None for p in parts)
         return Rows(
             tuple([stack(m) for m in zip(*[part.matrices for part in parts], strict=True)]),
             np.concatenate([part.tags for part in parts]),
             None if any(part is None for part in carried) else records.join(carried),
+            np.concatenate([part.charged for part in parts]) if costed else None,
         )
 
     @staticmethod
@@ -53,7 +61,7 @@ class Rows:
             rows = Rows.gather(parts)
             parts.clear()
             return rows
-        rest = Rows.join([Rows((), part.tags, part.records) for part in parts])
+        rest = Rows.join([Rows((), part.tags, part.records, part.costs) for part in parts])
         kinds = zip(*[[matrix.dtype for matrix in p.matrices] for p in parts], strict=True)  # type: ignore[union-attr]
         shapes = zip(parts[0].widths, kinds, strict=True)
         matrices = [np.empty((len(rest), width), np.result_type(*set(t))) for width, t in shapes]
@@ -65,7 +73,7 @@ class Rows:
             end -= len(part)
             if len(parts) % 32 == 31:
                 _give_back_memory()
-        return Rows(tuple(matrices), rest.tags, rest.records)
+        return Rows(tuple(matrices), rest.tags, rest.records, rest.costs)
 
     @staticmethod
     def among(parts: Sequence["Rows"], places: np.ndarray) -> "Rows":
@@ -80,14 +88,14 @@ class Rows:
         """With records that have all their columns."""
         if not isinstance(self.records, records.Slim):
             return self
-        return Rows(self.matrices, self.tags, self.records.whole(self.matrices[0]))  # type: ignore[arg-type]
+        return replace(self, records=self.records.whole(self.matrices[0]))  # type: ignore[arg-type]
 
     def bare(self) -> "Rows":
-        return Rows(self.matrices, self.tags)
+        return Rows(self.matrices, self.tags, None, self.costs)
 
     def numbered(self, start: int) -> "Rows":
         """Tags the rows with their arrival positions."""
-        return Rows(self.matrices, np.arange(start, start + len(self)), self.records)
+        return Rows(self.matrices, np.arange(start, start + len(self)), self.records, self.costs)
 
     @property
     def widths(self) -> tuple[int, ...]:
@@ -108,6 +116,13 @@ class Rows:
                 hashing.absorb_dense(digests, matrix)
         return digests.view(np.int64)
 
+    def versions(self) -> np.ndarray:
+        """A hash of each row's features and cost, in which two rows of one id may differ."""
+        digests = self.digests()
+        if self.costs is not None:
+            hashing.absorb_dense(digests.view(np.uint64), self.costs[:, None].copy())
+        return digests
+
     def priorities(self, seed: int) -> np.ndarray:
         """Random numbers such that the rows with the lowest are a uniform sample of these.
 
@@ -122,14 +137,15 @@ class Rows:
         return hashing.draws(digests, seed)
 
     def to_data(self) -> list[Any]:
-        return [list(self.matrices), self.tags, self.records]
+        data = [list(self.matrices), self.tags, self.records]
+        return data if self.costs is None else [*data, self.costs]
 
     @staticmethod
     def from_data(data: list[Any]) -> "Rows":
-        matrices, tags, carried = data
-        if any(part is not None and len(part) != len(tags) for part in [*matrices, carried]):
+        matrices, tags, *rest = data
+        if any(part is not None and len(part) != len(tags) for part in [*matrices, *rest]):
             raise FormatError("the saved rows have parts of different lengths")
-        return Rows(tuple(matrices), tags, carried)
+        return Rows(tuple(matrices), tags, *rest)
 
 
 def _give_back_memory() -> None:

@@ -51,6 +51,17 @@ def extract(terms: Sequence[tuple[Needs, Columns]], column: Lookup) -> Extracted
     return out
 
 
+def costs_of(cells: Column, label: str) -> tuple[np.ndarray, dict[int, str]]:
+    """The costs, and why some rows have none."""
+    out, problems = Extracted(), dict[int, str]()
+    costs = np.array(numbers(cells, problems), np.float64)
+    out.reject(problems, label)
+    out.reject(faults(costs[:, None], Needs("a cost"), [label])[0])
+    for row in np.flatnonzero(costs < 0).tolist():
+        out.broken.setdefault(row, f"{label} has {costs[row]:g}, and a cost cannot be negative")
+    return costs, out.broken
+
+
 def _features(out: Extracted, columns: Columns, column: Lookup, needs: Needs) -> np.ndarray:
     values = _numbers(out, columns.features or (), column, needs)
     values += [category_codes(column(name)) for name in columns.categories or ()]

@@ -1,6 +1,7 @@
 """What `Sketch` accepts, as rows: arrays, sparse matrices, lists of text, and tables."""
 
 import dataclasses
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from ..errors import SubmodError, some
 from . import access, defaults
 from .arrays import as_matrix, check_finite
 from .columns import Columns, Needs
-from .extract import Lookup, extract
+from .extract import Lookup, costs_of, extract, label_of
 from .numbers import numbers
 from .tokens import ids_of
 
@@ -35,18 +36,26 @@ def is_table(data: Any) -> bool:
 
 
 def parse(
-    terms: Terms, data: Any, ids: Any, scores: Any, name: str, default_features: Default
+    terms: Terms,
+    data: Any,
+    ids: Any,
+    scores: Any,
+    name: str,
+    default_features: Default,
+    costs: Any = None,
+    taken: Sequence[Any] = (),
 ) -> Parsed:
+    """`ids` and `costs` may name columns. Those, and the `taken` ones, are no default features."""
     if hasattr(data, "iloc") and data.ndim == 1:
         data = data.to_numpy()
     if isinstance(data, pa.Array | pa.ChunkedArray):
         data = data.to_pylist()
     if is_table(data):
-        table, id_column = _Table(data), None
+        table, taken = _Table(data), [*taken, *(x for x in (ids, costs) if isinstance(x, str))]
         if isinstance(ids, str):
-            id_column, ids = ids, access.as_values(table.column(ids))
+            ids = access.as_values(table.column(ids))
         if default_features is None and not all(columns.named for _, columns in terms):
-            default_features = _default(terms, table, id_column, name)
+            default_features = _default(terms, table, taken, name)
         found = _of_table(terms, table, scores, name, default_features)
     else:
         found = _of_matrix(terms, data, scores, name)
@@ -54,13 +63,37 @@ def parse(
     if scores is not None and not any(needs.score for needs, _ in terms):
         raise SubmodError("scores were given, but the objective does not use any")
     count = len(matrices[0])
+    costs = None if costs is None else _costs(data, costs, count, name)
     if ids is None:
-        return Parsed(Rows(tuple(matrices), np.arange(count)), kinds, default_features)
+        return Parsed(Rows(tuple(matrices), np.arange(count), None, costs), kinds, default_features)
     listed = _per_row("ids", ids, count)
-    for row in access.missing(listed):
+    whole = isinstance(ids, np.ndarray) and ids.dtype.kind in "iu" and not np.ma.is_masked(ids)
+    for row in () if whole else access.missing(listed):
         raise SubmodError(f"ids, row {row}: the id is missing")
     tags = ids_of(ids if isinstance(ids, np.ndarray) else listed)
-    return Parsed(Rows(tuple(matrices), tags, listed), kinds, default_features)
+    return Parsed(Rows(tuple(matrices), tags, listed, costs), kinds, default_features)
+
+
+def cells_for(role: str, given: Any, data: Any, count: int) -> access.Column:
+    """`given` is the name of a table's column, or else has one entry for each row."""
+    if isinstance(given, str) and is_table(data):
+        return _Table(data).column(given)
+    if isinstance(given, np.ndarray) and given.shape == (count,) and given.dtype.kind in "fiu":
+        return pa.array(given)
+    return _per_row(role, given, count)
+
+
+def _costs(data: Any, given: Any, count: int, name: str) -> np.ndarray:
+    label = label_of(given) if isinstance(given, str) else "the cost"
+    costs, faults = costs_of(cells_for("costs", given, data, count), label)
+    _raise_first(faults, name)
+    return costs
+
+
+def _raise_first(faults: dict[int, str], name: str) -> None:
+    if faults:
+        more = f" (and {len(faults) - 1:,} more bad rows)" if len(faults) > 1 else ""
+        raise SubmodError(f"{name}, row {min(faults)}: {faults[min(faults)]}{more}")
 
 
 class _Table:
@@ -106,10 +139,10 @@ class _Table:
         return defaults.Free(kinds, head.column)
 
 
-def _default(terms: Terms, table: _Table, id_column: str | None, name: str) -> Default:
+def _default(terms: Terms, table: _Table, others: Sequence[Any], name: str) -> Default:
     """One choice for all the terms that name no columns."""
     unnamed = [(needs, columns) for needs, columns in terms if not columns.named]
-    taken: set[Any] = {id_column, *(columns.score for _, columns in terms)}
+    taken: set[Any] = {*others, *(columns.score for _, columns in terms)}
     taken.update(name for _, columns in unnamed for name in columns.categories or ())
     numeric = [column for column in table.numeric() if column not in taken]
     needs, columns = min(unnamed, key=lambda term: (not term[1].mixed, term[0].similarity))
@@ -151,9 +184,7 @@ def _of_table(
 
 def _extracted(needs: Needs, columns: Columns, column: Lookup, name: str) -> list[Matrix]:
     found = extract([(needs, columns)], column)
-    if faults := {**found.odd, **found.barred, **found.broken}:
-        more = f" (and {len(faults) - 1:,} more bad rows)" if len(faults) > 1 else ""
-        raise SubmodError(f"{name}, row {min(faults)}: {faults[min(faults)]}{more}")
+    _raise_first({**found.odd, **found.barred, **found.broken}, name)
     return found.matrices
 
 

@@ -24,6 +24,7 @@ _WHOLE_ITEM = re.compile(rf"(?<![^\s,]){_QUOTED}(?![^\s,])", re.S)
 _BETWEEN_COMMAS = re.compile(rf"({_WHOLE_ITEM.pattern})|([^,\s][^,]*)", re.S)
 _BETWEEN_SPACES = re.compile(rf"({_WHOLE_ITEM.pattern})|(\S+)", re.S)
 _NUMERIC = re.compile(r"(?:[-+\d.e\s]|nan|inf)*")
+_BITS = re.compile(r"[01]{32,}")  # a fingerprint; no single number is written so
 _NULLS = ("null", "NULL", "None", "nan", "<NA>")
 # As in array([1., 2.], dtype=float32), WrappedArray(a, b), and PostgreSQL's [0:1]={1,2}.
 _CALL = re.compile(
@@ -89,6 +90,8 @@ def parse_vector(cell: str) -> list[float | None] | None:
     if means_missing(cell):
         return None
     text = unwrapped(cell)
+    if _BITS.fullmatch(text):
+        return list(map(float, text))
     if text.startswith("[[") and text.count("[") == 2 and text.endswith("]]"):
         text = text[1:-1]  # a model's batch of one
     try:

@@ -7,23 +7,26 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..errors import SubmodError
+from ..data.rows import Rows
 from ..features import inputs
 from ..features.columns import Columns
-from ..objectives import FacilityLocation, Objective
+from ..objectives import Objective, registry
+from ..objectives.targeted import with_query
 from ..offline import Offline
-from ..selection import answer
+from ..selection import shares
 from ..selection.nearest import Nearest, counts_of, similar_term
 from ..selection.reservoir import Sample
 from ..selection.selection import Selection
-from ..sketch import Sketch, _with_ids
+from ..selection.settings import Settings
+from ..sketch import _with_ids
 from ..summary import Summary
 from ..validate import count_of, k_or_share
+from .groups import KeptRows, groups_of, key_columns
 
 
 def select(
     data: Any,
-    k: int | str,
+    k: int | str | None = None,
     *,
     objective: Objective | None = None,
     features: Sequence[str | int] | None = None,
@@ -34,6 +37,11 @@ def select(
     missing: str = "reject",
     score: Any = None,
     id: Any = None,
+    cost: Any = None,
+    budget: float | None = None,
+    query: Any = None,
+    key: Any = None,
+    split: str | None = None,
     keep: Any = None,
     weights: bool = False,
     certify: bool = False,
@@ -42,15 +50,17 @@ def select(
     algorithm: str = "deterministic",
     offline: str | Offline = "auto",
     seed: int = 0,
-) -> Summary:
+) -> Any:
     """The best k rows of a table or an array, without Beam.
 
-    The summary's `ids` are the picks' positions, unless `id` is given. For a table, its `records`
+    Returns a `Summary`, or with `key` a dict from each key to its `Summary`.
+
+    A summary's `ids` are the picks' positions, unless `id` is given. For a table, its `records`
     are the picked rows, as dicts. A row that cannot be used is an error that names it.
 
     Args:
         data: a pandas or Arrow table, a 2-D array, a SciPy sparse matrix, or a list of texts.
-        k: how many rows to pick, or a share of them such as "10%".
+        k: how many rows to pick, or a share of them such as "10%". With a budget it is optional.
         objective: what makes a set of rows good; by default `objectives.FacilityLocation()`.
         features, vector, text, tokens: the one kind of a table's columns that the objective reads.
             Without any, they are chosen as the command chooses them.
@@ -58,68 +68,84 @@ def select(
         missing: keep makes a missing value a value of its own.
         score: the scores' column, or one score for each row, for an objective that needs them.
         id: the column that names each row, or one id for each row.
-        keep: rows that are already chosen, in the form of `data`. The picks complement them.
+        cost, budget: the costs' column, or one cost for each row; and the most that the picks may
+            cost together. A row that costs 0 is free.
+        query: examples in the form of `data`. The objective is then `objectives.Targeted()`.
+        key: a column, a list of columns for a tuple, or one key for each row.
+        split: makes k and the budget totals over the keys: "proportional" to their rows, or
+            "equal". A key with too few rows passes its share on.
+        keep: rows that are already chosen, in the form of `data`. The picks complement them. One
+            without a key is kept for every key.
         weights: also count how many rows each pick is the nearest one to.
         certify, distinct, epsilon, algorithm, offline, seed: as for `Sketch`.
     """
-    objective = FacilityLocation() if objective is None else objective
+    given = dict(locals())
+    if objective is None:
+        objective = registry.create("facility-location" if query is None else "targeted", {})
     named = isinstance(score, str)
-    columns = Columns.among({**locals(), "score": score if named else None})
     if isinstance(objective, Objective):
-        objective = objective._on(columns)
+        objective = with_query(objective, query)
+        objective = objective._on(Columns.among({**given, "score": score if named else None}))
     k, share = k_or_share(k)
-    if share is not None:
-        k = count_of(share, data.shape[0] if hasattr(data, "shape") else len(data))
-    sketch = Sketch(
-        objective,
-        k,
-        epsilon=epsilon,
-        algorithm=algorithm,
-        offline=offline,
-        seed=seed,
-        certify=certify,
-        distinct=distinct,
-    )
-    settings, scores = sketch._settings, None if named else score
-    term, place = similar_term(settings.objective) if weights else (0, 0)
-    rows, kinds, chosen = inputs.parse(settings.inputs, data, id, scores, "data", None)
-    if keep is not None:
-        sketch._keep(keep, id if _has_column(keep, id) else None, None, chosen)
-    selection = sketch._selection or Selection(settings, kinds)
-    if (
-        sketch._selection
-        and len(rows)
-        and (kinds, rows.widths) != (selection.kinds, sketch._widths)
-    ):
-        raise SubmodError("keep must have the same kind and number of columns as data")
-    ids = rows.records
+    shared = {f.name: given[f.name] for f in dataclasses.fields(Settings) if f.name in given}
+    settings = Settings(**{**shared, "objective": objective, "k": k})
+    settings.check_asked(share, cost, keyed=key is not None)
+    if weights:
+        similar_term(objective)  # it refuses an objective without a similarity
+    names, scores = key_columns(key, data), None if named else score
+    rows, kinds, chosen = inputs.parse(settings.inputs, data, id, scores, "data", None, cost, names)
+    ids, every = rows.records, np.arange(len(rows))
     # The rows carry their positions, from which come both their ids and their records.
-    rows = sketch._named(dataclasses.replace(rows, records=None), id is not None, 0)
-    if id is not None:
-        rows = dataclasses.replace(rows, records=list(range(len(rows))))
-    if len(rows) >= selection.needed:
+    rows = dataclasses.replace(rows, records=None)
+    if id is not None or distinct:
+        tags = rows.digests() if distinct else rows.tags
+        rows = dataclasses.replace(rows, tags=tags, records=every.tolist())
+    kept = KeptRows(settings, keep, id, key if names else None, chosen, rows, kinds)
+    groups = {None: every} if key is None else groups_of(key, data, len(rows))
+
+    def rows_of(places: np.ndarray) -> Rows:
+        return rows if len(places) == len(rows) else rows[places]
+
+    def size_of(name: Any, places: np.ndarray) -> shares.Size:
+        sample = Sample(rows_of(places), places, len(places))
+        return shares.size_of(Selection(settings, kinds, kept.of(name)), sample, len(places))
+
+    if split:
+        granted = shares.shares_of(settings, [size_of(*group) for group in groups.items()])
+    else:
+        counts = (count_of(share, len(own)) if share else settings.k for own in groups.values())
+        granted = [shares.Share(count, settings.budget) for count in counts]
+    found = {}
+    for (name, places), own in zip(groups.items(), granted, strict=True):
+        selection = Selection(own.applied(settings), kinds, kept.of(name))
+        summary = _summary(selection, own, rows_of(places), weights)
+        positions = summary.ids or []
+        picked = positions if ids is None else [ids[at] for at in positions]
+        records = _records(data, positions)
+        found[name] = dataclasses.replace(summary, ids=picked, records=records, key=name)
+    return found[None] if key is None else found
+
+
+def _summary(selection: Selection, share: shares.Share, rows: Rows, weights: bool) -> Summary:
+    """Its ids are positions."""
+    settings = selection.settings
+    if selection.kept:
+        selection.pending = [selection.kept.rows[:0]]
+    if len(rows) >= selection.needed and share.k != 0:
         order = np.random.default_rng(settings.seed).permutation(len(rows))
         selection.add_sample(Sample(rows, order, len(rows)), ample=True)
     elif len(rows):
         selection.hold(rows)
-    outcome = answer.finish(selection)
+    outcome = shares.finish(selection, share)
     summary = _with_ids(outcome)
-    positions = summary.ids or []
-    found: dict[str, Any] = {"records": _records(data, positions)}
-    if ids is not None:
-        found["ids"] = [ids[at] for at in positions]
-    if weights:
-        found["weights"] = []
-    if weights and outcome.picks and outcome.function:
+    if not weights:
+        return summary
+    counts = []
+    if outcome.picks and outcome.function:
+        term, place = similar_term(settings.objective)
         nearest = Nearest(outcome.function.fits[term], outcome.picks.matrices[place])
-        everything = np.arange(len(rows))
-        found["weights"] = counts_of(nearest, rows.matrices[place], everything, len(rows))
-    return dataclasses.replace(summary, **found)
-
-
-def _has_column(table: Any, name: Any) -> bool:
-    names = table.columns if hasattr(table, "iloc") else getattr(table, "column_names", ())
-    return isinstance(name, str) and name in list(names)
+        counts = counts_of(nearest, rows.matrices[place], np.arange(len(rows)), len(rows))
+    return dataclasses.replace(summary, weights=counts)
 
 
 def _records(data: Any, positions: list[int]) -> list[Any] | None:

@@ -11,8 +11,10 @@ from ..data.rows import Rows
 from ..objectives.function import Function, Ground
 from ..objectives.similarity import Similar
 from ..summary import Summary
-from . import claims, paper
+from . import claims, paper, uniform
 from .bounds import bound_of_all, bound_of_selector
+from .budgeted import BudgetSelector
+from .prices.best import best_of, capacity_of
 from .refine.answer import refined
 from .refine.picks import filled
 from .reservoir import Sample
@@ -20,7 +22,7 @@ from .selection import Selection
 from .selector import conflicting
 from .settings import Settings
 
-_RANDOM_SETS = 8
+_RANDOM_SETS = uniform.SETS
 
 
 class Outcome(NamedTuple):
@@ -46,7 +48,7 @@ def finish(selection: Selection) -> Outcome:
         selection.reservoir = reservoir.trimmed(settings.k)
         summary, picks, function = refined(selection)
         return Outcome(summary, picks, None, function, selection.reservoir.sample())
-    ground = selector.function.bind(selector.stored, selector.settings.k)
+    ground = selector.ground()
     members, promise = paper.choose(selection, ground)
     ranked = paper.rank(ground, members)
     bound = bound_of_selector(ground, selector)
@@ -58,26 +60,30 @@ def finish(selection: Selection) -> Outcome:
 def _of_all_rows(selection: Selection) -> Outcome:
     """All rows are still here, so all are candidates, which is more than any theorem needs."""
     settings, rows = selection.settings, Rows.gather(selection.pending)
-    k, again = settings.k, occurrences(rows.tags)
-    skipped = None
+    again, skipped = occurrences(rows.tags), None
     if again.any():
         selection.repeats += int(np.count_nonzero(again))
         skipped = rows.bare()[np.flatnonzero(conflicting(rows))]
         rows = rows[np.flatnonzero(again == 0)]
-    ground = selection.fit(rows, len(rows), closed=True).bind(rows, k)
-    function = ground.function
+    function, limit = selection.fit(rows, len(rows), closed=True), settings.limit
+    ground = function.bind(rows, capacity_of(limit, rows))
+    if settings.budget is not None:  # greedy by gain per cost has no ratio, so thresholds run too
+        selection.selector = BudgetSelector.over(ground, settings)
     members, promise = paper.choose(selection, ground)
     picks, gains, value = ranked = paper.rank(ground, members)
     exact = promise.alpha == 1
-    bound = value if exact else bound_of_all(ground, k, picks, gains, settings.certify)
+    bound = value if exact else bound_of_all(ground, limit, picks, gains, settings.certify)
     if skipped:
-        singles = np.sort(np.maximum(function.bind(skipped, 1).singles, 0))[-k:]
-        selection.held_conflicts = len(skipped), float(singles.sum())
+        most = best_of(limit).plus(function.bind(skipped, 1).singles, skipped.costs)
+        selection.held_conflicts = len(skipped), most.total
         bound += selection.conflict_gain
     rounding = function.rounding * (not ground.precise)
     if bound != value or rounding > 1e-9:  # in single precision, a near tie may hide a better set
         bound = claims.widened(function, bound, ground.empty_value, rounding)
-    sets = _random_sets(len(rows), len(picks), settings.seed)
+    if settings.allowance:
+        sets = uniform.within(settings.allowance, rows.charged, settings.seed)
+    else:
+        sets = _random_sets(len(rows), len(picks), settings.seed)
     random = np.array([sum(map(ground.gained, sets)) / len(sets)])
     outcome = _outcome(selection, ground, ranked, promise, bound, random, whole=True)
     return outcome._replace(sample=Sample(rows, ground.everything, len(rows)))
@@ -86,7 +92,7 @@ def _of_all_rows(selection: Selection) -> Outcome:
 @lru_cache(maxsize=1024)
 def _random_sets(rows: int, size: int, seed: int) -> list[np.ndarray]:
     rng = np.random.default_rng([seed, 2])
-    count = max(1, min(_RANDOM_SETS, 800 // max(size, 1), rows // max(size, 1)))
+    count = uniform.set_count(size, rows)
     # Disjoint sets even each other out, so that a few are enough.
     return np.split(rng.permutation(rows)[: count * size].copy(), count)
 
@@ -102,10 +108,14 @@ def _outcome(
 ) -> Outcome:
     """`random` is the mean gain of 1, 2, … uniform rows; its last entry stands for any more."""
     settings, function, (order, gains, value) = selection.settings, ground.function, ranked
+    covers = whole and settings.refines and len(function.terms) == 1
+    if settings.fills and len(order) < settings.k and not covers:
+        order, gains, value = paper.fill(ground, order, settings.k, settings.refines)
+        selection.lowered = value < ranked[2]
     claim = claims.claim_of(selection, function, promise, value, bound)
     bound = claims.reported(min(bound, function.maximum), value, claim, selection.conflict_gain)
     picks = ground.rows[order]
-    if whole and settings.refines and len(function.terms) == 1 and len(picks) < settings.k:
+    if covers and not settings.budget and len(picks) < settings.k:
         picks = filled(picks, settings.k, ground.rows, ground.everything)
         gains = np.append(gains, np.zeros(len(picks) - len(gains)))
     repeats = not settings.refines and any(isinstance(t.objective, Similar) for t in function.terms)
@@ -131,6 +141,7 @@ def _outcome(
         value_all_rows=value if known else None,
         value_random=value_random,
         upper_bound_all_rows=bound if known else None,
+        cost=settings.cost_of(picks),
     )
     return Outcome(summary, picks, ground, function)
 
@@ -150,4 +161,5 @@ def nothing(settings: Settings) -> Summary:
         seen=0,
         stored=0,
         notes=["there were no usable rows"],
+        cost=None if settings.budget is None else 0.0,
     )

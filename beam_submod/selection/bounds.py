@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..objectives.function import Ground
+from ..objectives.function import NO_ROWS, Ground
+from ..offline.greedy import outside
 from ..thresholds.kernels import best_gains, bound_each, sum_of_best
+from .prices.best import Limit, best_of
 from .prices.certificate import Certificate
 from .prices.fit import Pricing
 from .prices.tangent import tangent_bound
@@ -21,7 +23,7 @@ def bound_of_selector(ground: Ground, selector: Selector) -> float:
     function, empty = ground.function, ground.empty_value
     if not selector.scoring:
         return function.maximum
-    bounds = [function.maximum, empty + float(selector.best_singles.sum())]
+    bounds = [function.maximum, empty + selector.singles_gain]
     for algorithm in [] if selector.resting else selector.algorithms:
         if algorithm.plan.algorithm != "deterministic":
             continue
@@ -47,53 +49,63 @@ def _from_disjoint_sets(bounds: np.ndarray) -> float:
 
 
 def bound_of_all(
-    ground: Ground, k: int, picks: np.ndarray, gains: np.ndarray, certify: bool = False
+    ground: Ground, limit: Limit, picks: np.ndarray, gains: np.ndarray, certify: bool = False
 ) -> float:
     """The ground holds every row. `picks` is any ranked set."""
     function, gained = ground.function, gains.tolist()
-    bound = min(function.maximum - ground.empty_value, sum_of_best(ground.singles, k))
+    bound = min(function.maximum - ground.empty_value, _best_over(ground, limit, NO_ROWS))
     if function.monotone:
         for size in {len(picks), math.ceil(len(picks) / 4)}:
-            bound = min(
-                bound, sum(gained[:size]) + ground.run(best_gains, picks[:size], len(ground), k)
-            )
+            bound = min(bound, sum(gained[:size]) + _best_over(ground, limit, picks[:size]))
     if certify or len(ground) >= _WORTH_PRICING:
         if has_prices(function):
-            pricing = Pricing(ground, k, [Prices()] * len(function.terms), np.zeros(0), picks)
+            pricing = Pricing(ground, [Prices()] * len(function.terms), best_of(limit), picks)
             bound = min(bound, pricing.fit(sum(gained)).bound)
-        else:
-            bound = min(bound, tangent_bound(ground, k, picks, sum(gained)))
+        elif isinstance(limit, int):
+            bound = min(bound, tangent_bound(ground, limit, picks, sum(gained)))
     return ground.empty_value + bound
 
 
-def shard_facts(ground: Ground, selector: Selector | None, k: int) -> dict[str, Any]:
+def _best_over(ground: Ground, limit: Limit, members: np.ndarray) -> float:
+    """The most that the other rows' gains over the members add up to, in an allowed set."""
+    if isinstance(limit, int) and len(members):
+        return ground.run(best_gains, members, len(ground), limit)
+    if isinstance(limit, int):
+        return sum_of_best(ground.singles, limit)
+    others = outside(ground, members)
+    gains = ground.gains(members, others, 0.0) if len(members) else ground.singles
+    return best_of(limit).plus(gains, ground.rows.charged[others]).total
+
+
+def shard_facts(ground: Ground, selector: Selector | None, limit: Limit) -> dict[str, Any]:
     """What `bound_of_shards` needs of one shard. With no selector, the ground has its rows."""
-    function = ground.function
+    function, singles, certificate = ground.function, None, None
     if selector is None:
-        singles, certificate = np.sort(ground.singles[ground.singles > 0])[-k:], None
+        singles = best_of(limit).plus(ground.singles, ground.rows.costs).to_data()
         if has_prices(function):
-            certificate = Certificate.new(function, k).noting(ground, ground.everything)
+            certificate = Certificate.new(function, limit).noting(ground, ground.everything)
     elif selector.scoring:
-        singles = np.concatenate([selector.best_singles, selector.conflict_singles])
-        certificate = selector.certificate
-        certificate = certificate and certificate.with_scores(selector.conflict_singles)
-    else:
-        singles, certificate = np.array([math.inf]), None
+        singles, certificate = selector.every_single(), selector.whole_certificate()
     return {"singles": singles, "certificate": certificate and certificate.to_data()}
 
 
-def bound_of_shards(ground: Ground, k: int, facts: list[Any], bounds: list[float]) -> float:
+def bound_of_shards(ground: Ground, limit: Limit, facts: list[Any], bounds: list[float]) -> float:
     """From each shard's facts and its own upper bound, with the margin for rounding added.
 
     The ground is any over the shards' common f. A shard of format 1 gives only its singles.
     """
-    function, empty = ground.function, ground.empty_value
+    function, empty, gain = ground.function, ground.empty_value, math.inf
     facts = [f if isinstance(f, dict) else {"singles": f, "certificate": None} for f in facts]
-    gain = float(np.sort(np.concatenate([shard["singles"] for shard in facts]))[-k:].sum())
+    if all(shard["singles"] is not None for shard in facts):
+        best = best_of(limit)
+        for singles in (shard["singles"] for shard in facts):
+            counted = isinstance(limit, int)
+            best = best.plus(singles) if counted else best.joined(best_of(limit, singles))
+        gain = best.total
     if all(shard["certificate"] for shard in facts):
-        united = Certificate.new(function, k)
+        united = Certificate.new(function, limit)
         for shard in facts:
-            united = united.joined(Certificate.from_data(shard["certificate"], function, k))
+            united = united.joined(Certificate.from_data(shard["certificate"], function, limit))
         gain = min(gain, united.bound(0.0))
     gain += function.rounding * (gain + abs(empty))
     return min(empty + min(gain, sum(bound - empty for bound in bounds)), function.maximum)

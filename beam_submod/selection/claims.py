@@ -6,6 +6,8 @@ import numpy as np
 
 from .. import offline
 from ..objectives.function import Function
+from ..thresholds.budgeted import ratio_of
+from .budgeted import BudgetSelector
 from .selection import Selection
 
 
@@ -19,10 +21,34 @@ def claim_of(
     selection: Selection, function: Function, kept: offline.Promise, value: float, bound: float
 ) -> Claim:
     """`kept` is the promise that the offline algorithm kept in this run."""
-    settings = selection.settings
-    asked = offline.promise(settings.offline, function.monotone, settings.of_selector.k)
     if not function.non_negative:
         return Claim(None, notes=("no guarantee: the objective can be negative on large sets",))
+    if selection.settings.budget is None:
+        claim = _for_k(selection, function, kept, value, bound)
+    else:
+        claim = _for_budget(selection)
+    unproved = selection.narrowed or selection.lowered
+    if unproved and claim.ratio and value < claim.ratio * bound:
+        why = "the saved state is for the total, not for this key's share"
+        why = "rows that lower the value fill the key's share" if selection.lowered else why
+        return Claim(None, notes=(f"no guarantee: {why}",))
+    return claim
+
+
+def _for_budget(selection: Selection) -> Claim:
+    selector = selection.selector
+    assert isinstance(selector, BudgetSelector)
+    plan = selector.algorithms[0].plan
+    # A selector that rests has reached the higher ratio, times the maximum.
+    least_cost = np.inf if selector.resting else selector.least_cost
+    return Claim(ratio_of(plan, selector.budget, least_cost), plan.solutions > 1)
+
+
+def _for_k(
+    selection: Selection, function: Function, kept: offline.Promise, value: float, bound: float
+) -> Claim:
+    settings = selection.settings
+    asked = offline.promise(settings.offline, function.monotone, settings.of_selector.k)
     if asked.alpha is None or kept.alpha is None:
         return Claim(None, notes=("no guarantee: greedy has none for a non-monotone objective",))
     notes = []
@@ -83,7 +109,9 @@ def basis_of(selection: Selection) -> str:
 def notes_of(selection: Selection, digests: np.ndarray | None, picked: int) -> list[str]:
     """`digests` are those of the picks, if identical ones are worth a note."""
     settings, selector, notes = selection.settings, selection.selector, []
-    if picked < settings.k:
+    if settings.budget is not None:
+        notes += _budget_notes(selection, picked)
+    elif picked < settings.k:
         why = f"no other {'stored ' * bool(selector)}row adds value"
         why = "there are no other distinct rows" if settings.refines and settings.monotone else why
         why = "there were no more usable rows" if picked == selection.usable else why
@@ -98,8 +126,20 @@ def notes_of(selection: Selection, digests: np.ndarray | None, picked: int) -> l
     if selection.repeats and not settings.distinct:
         notes.append(f"{selection.repeats:,} rows repeated the id of a stored row and were skipped")
     if selection.conflicts:
+        same, other = "id", "other features" + " or costs" * bool(settings.budget)
+        if settings.distinct:
+            same, other = "features", "another cost"
         notes.append(
-            f"{selection.conflicts:,} rows had the id of a stored row but other features; they "
+            f"{selection.conflicts:,} rows had the {same} of a stored row but {other}; they "
             "were skipped, and the upper bound allows for them"
         )
     return notes
+
+
+def _budget_notes(selection: Selection, picked: int) -> list[str]:
+    settings = selection.settings
+    if not picked and selection.usable:
+        return [f"no picks: no row that adds value costs {settings.budget:,.15g} or less"]
+    if picked == settings.most and not settings.counted:
+        return [f"the picks stop at {picked:,}, which is the most that this objective handles"]
+    return []

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..data.hashing import draws, occurrences
 from ..data.rows import Rows, lowest
+from ..objectives.budget import Budget
 
 NO_CUTOFF = 2**64 - 1
 _DRAWS = 100  # the stream of random numbers; no other use shares it
+_ROWS_A_PICK, _MOST_BYTES = 100, 1 << 30  # of a sample that grows with what a budget buys
 Part = tuple[Rows, np.ndarray]  # rows with their priorities
 
 
@@ -36,9 +38,31 @@ class Thinning(NamedTuple):
     held: np.ndarray  # places in the joined parts
     cutoff: int
     lacking: bool  # the held rows have fewer distinct ones than were wanted
+    size: int
+    dear: float = 0.0  # under a budget, every row that costs less is held
 
 
 def thin(
+    parts: list[Rows],
+    places: np.ndarray,
+    priorities: np.ndarray,
+    size: int,
+    cutoff: int,
+    k: int,
+    budget: Budget | None = None,
+) -> Thinning:
+    """`_uniform`. Under a budget, the cheapest rows too, since most picks will be among them."""
+    if budget is None:
+        return _uniform(parts, places, priorities, size, cutoff, k)
+    costs = np.concatenate([part.charged for part in parts])[places]
+    row_bytes = sum(part.nbytes for part in parts) // max(sum(map(len, parts)), 1)
+    size = max(size, min(_ROWS_A_PICK * budget.fitting(costs), _MOST_BYTES // (row_bytes + 1)))
+    thinning, cheap = _uniform(parts, places, priorities, size, cutoff, k), size // 4
+    dear = float(np.partition(costs, cheap)[cheap]) if len(costs) > cheap else np.inf
+    return thinning._replace(held=np.union1d(thinning.held, places[costs < dear]), dear=dear)
+
+
+def _uniform(
     parts: list[Rows], places: np.ndarray, priorities: np.ndarray, size: int, cutoff: int, k: int
 ) -> Thinning:
     """Of the rows at `places`, the `size` of lowest priority up to the cutoff, and spares.
@@ -51,13 +75,13 @@ def thin(
         cutoff = int(priorities[low[-1]])
     few = np.sort(places[low[: 2 * k + 64]])
     if not k or cutoff == NO_CUTOFF or len(np.unique(Rows.among(parts, few).digests())) >= k:
-        return Thinning(places[low], cutoff, False)
+        return Thinning(places[low], cutoff, False, size)
     others = np.delete(places, low)
     digests = np.empty(sum(map(len, parts)), np.int64)
     digests[places] = Rows.among(parts, places).digests()
     new = occurrences(digests[np.concatenate([places[low], others])]) == 0
     spares = others[new[len(low) :]][: max(k - int(new[: len(low)].sum()), 0)]
-    return Thinning(np.concatenate([places[low], spares]), cutoff, bool(new.sum() < k))
+    return Thinning(np.concatenate([places[low], spares]), cutoff, bool(new.sum() < k), size)
 
 
 def retain(parts: list[Any], held: np.ndarray) -> None:
@@ -67,10 +91,12 @@ def retain(parts: list[Any], held: np.ndarray) -> None:
             parts[at] = tuple(column[np.flatnonzero(own)] for column in parts[at])
 
 
-def thin_parts(parts: list[Part], size: int, cutoff: int, k: int) -> Thinning:
+def thin_parts(
+    parts: list[Part], size: int, cutoff: int, k: int, budget: Budget | None = None
+) -> Thinning:
     priorities = np.concatenate([part[1] for part in parts])
     everything, held = np.arange(len(priorities)), np.zeros(len(priorities), bool)
-    thinning = thin([part[0] for part in parts], everything, priorities, size, cutoff, k)
+    thinning = thin([part[0] for part in parts], everything, priorities, size, cutoff, k, budget)
     held[thinning.held] = True
     retain(parts, held)
     return thinning
@@ -92,6 +118,8 @@ class Reservoir:
     cutoff: int = NO_CUTOFF  # no row above this is in the sample
     parts: tuple[Part, ...] = ()
     lacking: bool = False  # it may hold fewer than k distinct rows, so it looks at every row
+    budget: Budget | None = None
+    dear: float = np.inf  # under a budget, it holds every row that costs less
 
     @property
     def held(self) -> int:
@@ -102,7 +130,8 @@ class Reservoir:
         grown = replace(self, count=self.count + len(rows))
         if len(rows) > self.size:
             return grown._with((rows, priorities), k, owned=False)
-        low = np.flatnonzero(priorities <= np.uint64(NO_CUTOFF if self.lacking else self.cutoff))
+        wanted = priorities <= np.uint64(NO_CUTOFF if self.lacking else self.cutoff)
+        low = np.flatnonzero(wanted | (rows.charged < self.dear) if self.budget else wanted)
         return grown._with((rows[low], priorities[low]), k) if len(low) else grown
 
     def add_sample(self, sample: Sample, k: int) -> "Reservoir":
@@ -130,8 +159,8 @@ class Reservoir:
         if not self.parts:
             return self
         parts = list(self.parts)
-        _, cutoff, lacking = thin_parts(parts, self.size, self.cutoff, k)
-        return replace(self, cutoff=cutoff, parts=(merged(parts),), lacking=lacking)
+        _, cutoff, lacking, size, dear = thin_parts(parts, self.size, self.cutoff, k, self.budget)
+        return Reservoir(size, self.count, cutoff, (merged(parts),), lacking, self.budget, dear)
 
     def sample(self) -> Sample:
         """Of a trimmed reservoir."""
@@ -140,10 +169,12 @@ class Reservoir:
 
     def to_data(self) -> list[Any]:
         parts = [[rows.to_data(), priorities] for rows, priorities in self.parts]
-        return [self.size, self.count, self.cutoff, parts, self.lacking]
+        data = [self.size, self.count, self.cutoff, parts, self.lacking]
+        return [*data, list(self.budget), self.dear] if self.budget else data
 
     @staticmethod
     def from_data(data: list[Any]) -> "Reservoir":
-        size, count, cutoff, saved, *lacking = data
+        size, count, cutoff, saved, *rest = data
         parts = tuple((Rows.from_data(rows), priorities) for rows, priorities in saved)
-        return Reservoir(size, count, cutoff, parts, *lacking)
+        rest[1:2] = [Budget(*budget) for budget in rest[1:2]]
+        return Reservoir(size, count, cutoff, parts, *rest)

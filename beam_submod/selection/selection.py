@@ -11,20 +11,20 @@ import numpy as np
 from ..data.matrix import Sparse, cells_of
 from ..data.records import record_bytes
 from ..data.rows import Rows, lowest
+from ..objectives.base import as_data
 from ..objectives.function import Function, sample_size
-from ..objectives.kernels import gains_in_turn
 from ..objectives.similarity import place
+from . import uniform
+from .budgeted import selector_class
 from .kept import Kept
 from .reservoir import Reservoir, Sample
 from .selector import Selector
 from .settings import Settings
-from .threads import spans
 
 TAGS = {"deterministic": b"DETM", "randomized": b"RAND", "extension": b"EXTN"}  # of its frames
 _PRICED_ROWS = 16_384
 _FIRST_ROWS = 1024
 _AMPLE_K = 512
-_RANDOM_SETS = 8
 _PAIR_WIDTHS = 48  # a similarity costs about as much as this many more dimensions
 _CHEAP_WORK = 2e10  # in multiplications; about a third of a second
 _sample_size = lru_cache(maxsize=16)(sample_size)  # asked several times for each key
@@ -45,6 +45,8 @@ class Selection:
     random_gains: np.ndarray | None = None  # of the first 1, 2, … k rows of a uniform sample
     sifted: bool = False  # some rows came through the parallel filter
     held_conflicts: tuple[int, float] = (0, 0.0)  # as the selector's, where there is none
+    narrowed: bool = False  # the selector was made for a larger k or budget
+    lowered: bool = False  # rows that lower the value were picked to fill a share
 
     @property
     def sample_size(self) -> int:
@@ -53,7 +55,15 @@ class Selection:
     @property
     def needed(self) -> int:
         """How many rows must wait before any are offered."""
-        return max(self.settings.chunk_rows, 0 if self.selector else self.sample_size)
+        return max(self.chunk_rows, 0 if self.selector else self.sample_size)
+
+    @property
+    def chunk_rows(self) -> int:
+        """Under a budget, chunks grow with the number of picks, as they otherwise do with k."""
+        settings, selector = self.settings, self.selector
+        if selector is None or settings.budget is None or settings.refines:
+            return settings.chunk_rows
+        return max(settings.chunk_rows, 8 * len(selector.pool.best))
 
     @property
     def usable(self) -> int:
@@ -62,11 +72,11 @@ class Selection:
     @property
     def conflicts(self) -> int:
         """Rows that were skipped for having a stored row's id, though their features differ."""
-        return self.selector.conflicts if self.selector else self.held_conflicts[0]
+        return self.held_conflicts[0] + (self.selector.conflicts if self.selector else 0)
 
     @property
     def conflict_gain(self) -> float:
-        return self.selector.conflict_gain if self.selector else self.held_conflicts[1]
+        return self.held_conflicts[1] + (self.selector.conflict_gain if self.selector else 0.0)
 
     @property
     def outgrows_reference(self) -> bool:
@@ -103,7 +113,7 @@ class Selection:
         size = example.nbytes // max(len(example), 1)
         size += 0 if example.records is None else record_bytes(example.records)
         sparse = any(isinstance(matrix, Sparse) for matrix in example.matrices)
-        reservoir = Reservoir(settings.sample_rows(sparse, size, ample))
+        reservoir = Reservoir(settings.sample_rows(sparse, size, ample), budget=settings.allowance)
         for rows in self.pending:
             reservoir = reservoir.add(rows, settings.seed, settings.k)
         return reservoir
@@ -139,23 +149,23 @@ class Selection:
             self.waiting = sum(map(len, self.pending))
         self._rest(total)
         self.flush()
-        for span in spans(len(order), settings.chunk_rows):
-            if self.is_idle():
-                break
-            chunk = sample.rows[order[span]].whole()
+        while len(order) and not self.is_idle():
+            own, order = np.split(order, [self.chunk_rows])
+            chunk = sample.rows[own].whole()
             self._feed(self.selector, [chunk if head is None else _without(chunk, head)], total)
 
     def _begin(self, sample: Sample, total: int) -> None:
         first = sample.rows[sample.order[: max(self.sample_size, _PRICED_ROWS)]].whole()
         function = self._fitted(first.bare()[: self.sample_size], total, closed=False)
-        self.selector = Selector(self.settings.of_selector, function, Rows.join([first[:0]]))
+        self.selector = self._new_selector(function, first)
         self.selector.begin(first, total)
-        self.fitted_at, k = total, self.settings.k
-        if not self.pending and (size := min(k, len(sample.order))):
-            count = max(1, min(_RANDOM_SETS, 800 // size, len(sample.order) // size))
-            ground = function.bind(sample.rows.bare()[sample.order[-count * size :]], size)
-            gains = [ground.run(gains_in_turn, own) for own in np.split(ground.everything, count)]
-            self.random_gains = np.cumsum(np.mean(gains, axis=0))
+        self.fitted_at = total
+        if not self.pending and len(sample.order):
+            self.random_gains = uniform.mean_gains(self.settings, function, sample)
+
+    def _new_selector(self, function: Function, like: Rows) -> Selector:
+        settings = self.settings.of_selector
+        return selector_class(settings)(settings, function, Rows.join([like[:0]]))
 
     def _begin_refined(self, total: int) -> Rows:
         """Fixes f by the reservoir, and offers its reference rows first. Returns those rows.
@@ -166,7 +176,7 @@ class Selection:
         sample, settings = self.reservoir.sample(), self.settings.of_selector
         function, reference = self.fit_to(sample)
         head = sample.rows[reference[: max(settings.k, _FIRST_ROWS)]].whole()
-        self.selector, self.fitted_at = Selector(settings, function, Rows.join([head[:0]])), total
+        self.selector, self.fitted_at = self._new_selector(function, head), total
         if len(function.terms) > 1 or self._may_score(total):
             self.selector.begin(sample.rows[sample.order[:_PRICED_ROWS]].whole(), total)
         self._feed(self.selector, [head], total)
@@ -196,6 +206,14 @@ class Selection:
         """Offers the waiting rows, the last ever if `closed`. Returns if the selector changed."""
         return bool(self.pending) and self._offer(everything=True, closed=closed)
 
+    def narrow(self, settings: Settings) -> None:
+        """Makes the final stage pick a part of its k or budget. No rows may follow."""
+        if self.selector is not None:
+            self.flush(closed=True)
+            self.selector.narrow(settings.of_selector)
+            self.narrowed, self.random_gains = True, None
+        self.settings = settings
+
     def copy(self) -> "Selection":
         other = copy.copy(self)
         other.pending, other.selector = list(self.pending), self.selector and self.selector.copy()
@@ -210,12 +228,12 @@ class Selection:
 
     def _fitted(self, sample: Rows, population: int, closed: bool) -> Function:
         settings, kept = self.settings, self.kept.rows if self.kept else None
+        k = settings.k
+        if settings.allowance:  # about as many picks as the budget buys at the sample's mean cost
+            mean = float(sample.charged.mean()) if len(sample) else 0.0
+            k = max(1, int(min(settings.most, settings.allowance.amount / (mean or 1e-300))))
         # A reference grows with k, and one for a large k has all rows of a small input.
-        k = (
-            max(settings.k, _AMPLE_K)
-            if closed and settings.refines and settings.monotone
-            else settings.k
-        )
+        k = max(k, _AMPLE_K) if closed and settings.refines and settings.monotone else k
         given = settings.objective, self.kinds, k, sample, population
         return Function.fit(*given, closed=closed, kept=kept, rules=settings.rules)
 
@@ -240,7 +258,7 @@ class Selection:
         return function, second
 
     def _offer(self, everything: bool, closed: bool = False) -> bool:
-        parts, size, changed = self.pending, self.settings.chunk_rows, self.selector is None
+        parts, size, changed = self.pending, self.chunk_rows, self.selector is None
         if self.selector is None and self.settings.refines:
             self.reservoir = self._open_reservoir(Rows.gather([rows[:256] for rows in parts]))
             self.reservoir = self.reservoir.trimmed(self.settings.k)
@@ -250,7 +268,7 @@ class Selection:
         elif self.selector is None:
             parts = [Rows.gather(parts)]
             function = self.fit(parts[0], len(parts[0]), closed)
-            self.selector = Selector(self.settings.of_selector, function, Rows.join([parts[0][:0]]))
+            self.selector = self._new_selector(function, parts[0])
         assert self.selector is not None
         held: list[Rows] = []
         count = 0
@@ -261,7 +279,7 @@ class Selection:
                 start, count = start + len(held[-1]), count + len(held[-1])
                 if count == size:
                     changed |= self._feed(self.selector, held, self.arrived)
-                    held, count = [], 0
+                    held, count, size = [], 0, self.chunk_rows
         if held and everything:
             changed |= self._feed(self.selector, held, self.arrived)
             held, count = [], 0
@@ -286,7 +304,7 @@ class Selection:
         return {
             "kinds": list(self.kinds),
             "kept": kept and [kept.rows.to_data(), kept.by_id],
-            "function": selector and selector.function.fits,
+            "function": selector and list(map(as_data, selector.function.fits)),
             "selector": selector and selector.to_data(),
             "pending": Rows.gather(self.pending).to_data() if self.pending else None,
             "arrived": self.arrived,
@@ -306,7 +324,8 @@ class Selection:
         selector = None
         if data["selector"]:
             function = Function(settings.objective, data["function"], kept.rows if kept else None)
-            selector = Selector.from_data(data["selector"], settings.of_selector, function)
+            own = settings.of_selector
+            selector = selector_class(own).from_data(data["selector"], own, function)
         pending = [Rows.from_data(data["pending"])] if data["pending"] else []
         counts = data["arrived"], data["fitted_at"], data["repeats"], sum(map(len, pending))
         reservoir = data["reservoir"] and Reservoir.from_data(data["reservoir"])
@@ -318,6 +337,6 @@ class Selection:
 def _without(rows: Rows, offered: Rows) -> Rows:
     """A row that has an offered row's id and other features stays, so that it is counted."""
     maybe = np.flatnonzero(np.isin(rows.tags, offered.tags))
-    versions = rows.tags[maybe] ^ rows.bare()[maybe].digests()
-    same = np.isin(versions, offered.tags ^ offered.digests())
+    versions = rows.tags[maybe] ^ rows.bare()[maybe].versions()
+    same = np.isin(versions, offered.tags ^ offered.versions())
     return rows[np.delete(np.arange(len(rows)), maybe[same])] if same.any() else rows

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..thresholds.guess import Guess, positions
 from ..thresholds.plan import Plan
 from ..thresholds.randomized import Randomized
 from .pool import Pool
+from .prices.best import best_of, capacity_of
 from .prices.certificate import Certificate
 from .prices.terms import has_prices
 from .settings import Settings
@@ -26,25 +27,34 @@ _SLICE = 1024  # rows that are scored at once, so that their similarities stay i
 
 
 class Selector:
+    _pool: type[Pool] = Pool
+
     def __init__(
         self, settings: Settings, function: Function, empty: Rows, plans: list[Plan] | None = None
     ) -> None:
         self.settings, self.function = settings, function
         self.stored = empty  # each row once, however many solutions hold it
-        self.algorithms = [
-            _CLASSES[plan.algorithm](
-                plan, settings.k, settings.seed, None if i else settings.estimate
-            )
-            for i, plan in enumerate(plans or settings.plans(function.non_negative))
-        ]
-        self.pool = Pool()
+        plans = plans or settings.plans(function.non_negative)
+        self.algorithms = [self._algorithm(plan, not at) for at, plan in enumerate(plans)]
+        self.pool = self._pool()
         self.best_singles = np.zeros(0)  # the k best gains over ∅, descending
         self.resting = False  # rows are no longer offered to the thresholds or the pool
         self.scoring = True  # every row so far was scored for the bounds
-        self.certificate = Certificate.new(function, settings.k) if has_prices(function) else None
+        self.certificate = (
+            Certificate.new(function, settings.limit) if has_prices(function) else None
+        )
         self.conflicts = 0  # rows that were skipped for their id although their features differ
         self.conflict_singles = np.zeros(0)  # the k best of theirs, descending
         self.best_growth = np.zeros(0)  # the k best of `Ground.growth`, descending
+
+    def _algorithm(self, plan: Plan, first: bool) -> Deterministic:
+        settings = self.settings
+        estimate = settings.estimate if first else None
+        return _CLASSES[plan.algorithm](plan, settings.k, settings.seed, estimate)
+
+    def ground(self) -> Ground:
+        """Of the stored rows."""
+        return self.function.bind(self.stored, capacity_of(self.settings.limit, self.stored))
 
     def begin(self, rows: Rows, population: int) -> None:
         """Sees a uniform sample of `population` rows before any is offered.
@@ -68,8 +78,22 @@ class Selector:
 
     def is_met(self, gain: float, empty_value: float) -> bool:
         """Whether a set with this gain has the guarantee, whatever rows may come."""
-        ratio = max(algorithm.plan.ratio or 0.0 for algorithm in self.algorithms)
-        return empty_value + gain >= ratio * self.function.maximum
+        return empty_value + gain >= self.ratio * self.function.maximum
+
+    @property
+    def ratio(self) -> float:
+        """The highest guarantee that the summary may claim."""
+        return max(algorithm.plan.ratio or 0.0 for algorithm in self.algorithms)
+
+    def narrow(self, settings: Settings) -> None:
+        """For a final stage that picks only a part of what this one was made for."""
+        self.settings, most = settings, settings.most
+        self.best_singles, self.best_growth = self.best_singles[:most], self.best_growth[:most]
+        self.conflict_singles = self.conflict_singles[:most]
+        self.certificate = self.certificate and self.certificate.narrowed(settings.limit)
+        ground = self.ground()
+        best = self.pool.best[: settings.fitting(self.stored[self.pool.best])]
+        self.pool = self._pool(self.pool.rows, best, ground.gained(best))
 
     def rest(self, scoring: bool) -> None:
         """Once the guarantee is met. Later rows matter only to the bounds, if `scoring`."""
@@ -130,12 +154,18 @@ class Selector:
             return False
         before = self._version()
         ground, rows = self._bind(chunk)
-        if self.settings.polish:
-            self.pool.update(ground, rows, self.settings.k)
-        for algorithm in self.algorithms:
-            algorithm.update(ground, rows, self.pool.best_gain, *self._range(ground, algorithm))
+        self._offer(ground, rows)
         noted = self._note(ground, rows, refit=True)
         return self._keep_only_used(chunk) or noted or before != self._version()
+
+    def _offer(self, ground: Ground, rows: np.ndarray) -> None:
+        self._offer_pool(ground, rows)
+        for algorithm in self.algorithms:
+            algorithm.update(ground, rows, self.pool.best_gain, *self._range(ground, algorithm))
+
+    def _offer_pool(self, ground: Ground, rows: np.ndarray) -> None:
+        if self.settings.polish:
+            self.pool.update(ground, rows, self.settings.k)
 
     def sift(self, chunk: Rows) -> np.ndarray:
         """Which rows this state or any later one could add to a threshold solution.
@@ -154,7 +184,7 @@ class Selector:
         spent = rows[~marks[rows]]
         self._note(ground, spent, refit=False)
         if self.settings.polish and len(spent):
-            self.pool.update(ground, spent, self.settings.k)
+            self._offer_pool(ground, spent)
             self._keep_only_used(chunk)
         survivors[hopeful] = marks[rows]
         return survivors
@@ -184,9 +214,23 @@ class Selector:
             self.best_growth = _best(self.best_growth, ground.growth(), k)
 
     @property
+    def singles_gain(self) -> float:
+        """The most that the gains over ∅ of an allowed set add up to."""
+        return float(self.best_singles.sum())
+
+    @property
     def conflict_gain(self) -> float:
         """The most that the skipped rows could add to any set."""
         return float(self.conflict_singles.sum())
+
+    def every_single(self) -> Any:
+        """The best gains over ∅, those of skipped rows included, as `best_of` reads them."""
+        singles = np.concatenate([self.best_singles, self.conflict_singles])
+        return best_of(self.settings.k).plus(singles).to_data()
+
+    def whole_certificate(self) -> Certificate | None:
+        """With the skipped rows."""
+        return self.certificate and self.certificate.with_scores(self.conflict_singles)
 
     def note_singles(self, singles: np.ndarray) -> bool:
         before, self.best_singles = (
@@ -228,7 +272,8 @@ class Selector:
         return np.flatnonzero(bounds >= least)
 
     def _bind(self, chunk: Rows) -> tuple[Ground, np.ndarray]:
-        ground = self.function.bind(Rows.join([self.stored.bare(), chunk.bare()]), self.settings.k)
+        rows = Rows.join([self.stored.bare(), chunk.bare()])
+        ground = self.function.bind(rows, capacity_of(self.settings.limit, rows))
         return ground, ground.everything[len(self.stored) :]
 
     def _range(self, ground: Ground, algorithm: Deterministic) -> tuple[float, float]:
@@ -256,6 +301,8 @@ class Selector:
         old, guesses = len(self.stored), self._guesses()
         used = np.zeros(old + len(chunk), bool)
         used[np.concatenate([self.pool.rows, self.pool.best, *map(Guess.rows, guesses)])] = True
+        if self.settings.fills and (short := self.settings.k - int(used.sum())) > 0:
+            used[np.flatnonzero(~used)[:short]] = True  # a share is filled, with or without gain
         entering = np.flatnonzero(used[old:])
         if not len(entering) and used[:old].all():
             return False
@@ -287,33 +334,33 @@ class Selector:
             ],
         }
 
-    @staticmethod
-    def from_data(data: dict[str, Any], settings: Settings, function: Function) -> "Selector":
+    @classmethod
+    def from_data(cls, data: dict[str, Any], settings: Settings, function: Function) -> Self:
         plans = [Plan(**saved["plan"]) for saved in data["algorithms"]]
         population, growth = data.get("growth", (0, np.zeros(0)))
         function = function.grown(population)
-        selector = Selector(settings, function, Rows.from_data(data["rows"]), plans)
+        selector = cls(settings, function, Rows.from_data(data["rows"]), plans)
         selector.best_growth = growth
         stored, (rows, best, *gains) = len(selector.stored), data["pool"]
-        selector.pool = Pool(positions(rows, stored), positions(best[: settings.k], stored), *gains)
+        best = positions(best[: settings.most], stored)
+        selector.pool = cls._pool(positions(rows, stored), best, *gains)
         selector.best_singles = data["singles"]
         selector.resting, selector.scoring = data.get("rest", (False, True))
         selector.conflicts, selector.conflict_singles = data.get("conflicts", (0, np.zeros(0)))
         priced = data.get("certificate")  # the rows that format 1 has seen were never priced
-        selector.certificate = priced and Certificate.from_data(priced, function, settings.k)
+        selector.certificate = priced and Certificate.from_data(priced, function, settings.limit)
         for algorithm, saved in zip(selector.algorithms, data["algorithms"], strict=True):
             algorithm.lower_bound, algorithm.next_level = saved["lower_bound"], saved["next_level"]
-            capacity = algorithm.new_guess().members.shape[1]
             for level, guess in saved["guesses"].items():
-                algorithm.guesses[level] = Guess.from_data(guess, capacity, stored)
+                algorithm.guesses[level] = algorithm.guess_from(guess, stored)
         return selector
 
 
 def conflicting(rows: Rows) -> np.ndarray:
-    """Which rows have an earlier row's id, and other features than the first row with that id."""
+    """Which rows have an earlier row's id, and differ from the first row with that id."""
     _, first, codes = np.unique(rows.tags, return_index=True, return_inverse=True)
-    digests = rows.digests()
-    return digests != digests[first[codes]]
+    versions = rows.versions()
+    return versions != versions[first[codes]]
 
 
 def _best(best: np.ndarray, gains: np.ndarray, k: int) -> np.ndarray:

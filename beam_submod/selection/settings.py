@@ -7,22 +7,29 @@ from typing import Any
 
 from .. import limits, offline
 from ..data import wire
+from ..data.rows import Rows
 from ..errors import FormatError, SubmodError
 from ..features.columns import RULES, Columns, Needs
 from ..objectives import registry
 from ..objectives.base import Fit, Objective
+from ..objectives.budget import Budget
 from ..objectives.facility_location import FacilityLocation
 from ..objectives.similarity import Referenced
 from ..offline import Offline
+from ..thresholds.budgeted import budget_plan
 from ..thresholds.plan import ALGORITHMS, Plan, plan
-from ..validate import choice, number, whole
+from ..validate import check_costs, choice, number, whole
 from .nearest import place_of
 
 HELD_OUT = 12_288  # rows of a sample that take no part in choosing, unless it holds all rows
 AMPLE_BYTES = 448 << 20
 _WIDE_BYTES = 512
 _EXACT_ROWS = 4096
-_FIRST_FORMAT = {"distinct": False, "rules": 1}  # for the settings that version 1 did not have
+_SIZING_K = 100  # by which a selection is sized that has a budget and no k
+SPLITS = "proportional", "equal"
+# For the settings that version 1 did not have.
+_FIRST_FORMAT = {"distinct": False, "rules": 1, "budget": None, "counted": True, "split": None}
+LATER_SETTINGS = "certify", *_FIRST_FORMAT
 
 
 def rules_of(saved: dict[str, Any] | None) -> int:
@@ -33,7 +40,7 @@ def rules_of(saved: dict[str, Any] | None) -> int:
 @dataclass(frozen=True, eq=False)
 class Settings:
     objective: Objective
-    k: int
+    k: int  # None is taken too, with a budget
     epsilon: float = 0.1
     algorithm: str = "deterministic"
     offline: str | Offline = "auto"
@@ -45,6 +52,9 @@ class Settings:
     certify: bool = False
     distinct: bool = False
     rules: int = RULES
+    budget: float | None = None
+    counted: bool = True  # k limits the picks; otherwise it only sizes samples and chunks
+    split: str | None = None  # k and the budget are totals over keys
 
     def __post_init__(self) -> None:
         if not isinstance(self.objective, Objective):
@@ -52,9 +62,13 @@ class Settings:
                 f"objective must be one of beam_submod.objectives, such as FacilityLocation(), "
                 f"not {self.objective!r}"
             )
+        if self.k is None and self.budget is None:
+            raise SubmodError("give k, the most rows to pick, or a budget")
         checked: dict[str, Any] = {
             "objective": self.objective._under(self.rules),
-            "k": whole("k", self.k, 1, limits.K),
+            "k": _SIZING_K if self.k is None else whole("k", self.k, 1, limits.K),
+            "counted": self.counted and self.k is not None,
+            "split": self.split and choice("split", self.split, SPLITS),
             "epsilon": number("epsilon", self.epsilon, at_least=0.001),
             "algorithm": choice("algorithm", self.algorithm, ALGORITHMS),
             "seed": whole("seed", self.seed, 0, 2**63 - 1),
@@ -70,6 +84,9 @@ class Settings:
             checked["solutions"] = whole("solutions", self.solutions, 1, 4000)
         if self.spacing is not None:
             checked["spacing"] = number("spacing", self.spacing, at_least=0.001)
+        if self.budget is not None:
+            checked["budget"] = number("budget", self.budget, above=0)
+            self._check_for_budget()
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self.check_kept(0, has_ids=True, flag="")
@@ -81,11 +98,57 @@ class Settings:
         if self.distinct and any(needs.ids for needs, _ in self.inputs):
             raise SubmodError("distinct does not apply to an objective whose rows are named nodes")
         main = self.plans(non_negative=True)[0]
-        if main.solutions * main.repetitions * self._selector_k > limits.SOLUTION_SLOTS:
+        if (
+            not self.budget
+            and main.solutions * main.repetitions * self._selector_k > limits.SOLUTION_SLOTS
+        ):
             raise SubmodError(
                 f"epsilon {self.epsilon:g} needs {main.solutions * main.repetitions:,} solutions "
                 f"of {self.k:,} rows for each guess; raise epsilon or lower k"
             )
+
+    def _check_for_budget(self) -> None:
+        for field in dataclasses.fields(self):
+            for_k = field.name in ("algorithm", "offline", "estimate", "solutions")
+            if for_k and getattr(self, field.name) != field.default:
+                raise SubmodError(f"a budget has an algorithm of its own; leave {field.name} out")
+
+    @cached_property
+    def most(self) -> int:
+        """The most rows that may be picked."""
+        if self.counted:
+            return self.k
+        terms = self.objective._terms
+        most = limits.K if self.refines and len(terms) == 1 else limits.THRESHOLD_K
+        return int(min(most, *(term.objective._largest_set for term in terms)))
+
+    @cached_property
+    def allowance(self) -> Budget | None:
+        return None if self.budget is None else Budget(self.budget, self.most, self.counted)
+
+    @property
+    def limit(self) -> int | Budget:
+        return self.allowance or self.k
+
+    @property
+    def fills(self) -> bool:
+        """Whether there must be k picks even if the last ones add nothing, as in a key's share."""
+        return self.split is not None and self.budget is None
+
+    def fitting(self, rows: Rows) -> int:
+        """How many of the rows may be picked, taken in their order."""
+        return self.allowance.prefix(rows.charged) if self.allowance else min(self.k, len(rows))
+
+    def cost_of(self, picks: Rows) -> float | None:
+        return self.allowance.spent(picks.charged) if self.allowance else None
+
+    def check_asked(self, share: float | None, cost: Any, keyed: bool) -> None:
+        """The arguments beside these settings. `share` is k as a share of the rows."""
+        check_costs(cost, self.budget, "cost")
+        if share is not None and (self.budget or self.split):
+            raise SubmodError(f"with a budget or a split, give k as a number, not {share:.0%}")
+        if self.split and not keyed:
+            raise SubmodError("split divides k or the budget among keys, so it needs a key")
 
     def check_kept(self, kept: int, has_ids: bool, flag: str) -> None:
         for term in self.objective._terms:
@@ -167,7 +230,7 @@ class Settings:
     def of_selector(self) -> "Settings":
         """Under f, more picks than reference rows add nothing, so the thresholds need no more."""
         k = self._selector_k
-        return self if k == self.k else dataclasses.replace(self, k=k)
+        return self if k == self.k or self.budget else dataclasses.replace(self, k=k)
 
     @cached_property
     def inputs(self) -> list[tuple[Needs, Columns]]:
@@ -196,6 +259,8 @@ class Settings:
 
         Only first-fit's solutions give a good upper bound, so polishing adds them to the others.
         """
+        if self.budget is not None:
+            return [budget_plan(self.epsilon, self.monotone, non_negative, self.spacing)]
         alpha = (
             offline.promise(self.offline, self.monotone, self._selector_k).alpha
             if non_negative

@@ -8,6 +8,7 @@ T       guesses           ε′   plan.spacing       c·τ/k   threshold(level)
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -105,6 +106,9 @@ class Deterministic:
 
     def new_guess(self) -> Guess:
         return Guess.empty(self.plan.solutions, self.k)
+
+    def guess_from(self, data: list[Any], stored: int) -> Guess:
+        return Guess.from_data(data, self.new_guess().members.shape[1], stored)
 
     def _scored(self, ground: Ground) -> Ground:
         return ground

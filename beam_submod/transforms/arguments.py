@@ -18,6 +18,8 @@ def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
     shared = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
     k, share = k_or_share(given["k"])
     settings = Settings(**{**shared, "objective": objective, "k": k})
+    keyed = keying.get("pairs") or keying.get("key") is not None
+    settings.check_asked(share, given["cost"], keyed)
     passes = whole("passes", given["passes"], 1, 2)
     if share is not None and (passes == 1 or given["save_state"] or given["resume"]):
         raise SubmodError(
@@ -32,5 +34,5 @@ def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
         passes=passes,
         share=share,
         weights=bool(given["weights"]),
-        **keying,
+        **{"cost": given["cost"], **keying},
     )

@@ -9,10 +9,12 @@ from .. import limits
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features.columns import Columns, Needs
+from ..objectives.budget import Budget
 from ..objectives.function import sample_size
 from ..selection.kept import Kept
 from ..selection.selection import Selection
 from ..selection.settings import AMPLE_BYTES, Settings
+from ..selection.shares import Share
 from ..validate import count_of
 
 SAMPLE_ROWS = 16_384
@@ -27,6 +29,7 @@ class Config:
     key: str | int | tuple[str | int, ...] | None = None  # several columns give a tuple
     pairs: bool = False  # elements are (key, record)
     id: str | int | None = None
+    cost: str | int | None = None  # the column, if there is a budget
     shards: int = 1
     emit_every: float | None = None
     kept: dict[bytes | None, Rows] = field(default_factory=dict)  # None: for every key
@@ -67,6 +70,11 @@ class Config:
         return self.id is not None or self.settings.distinct
 
     @property
+    def has_versions(self) -> bool:
+        """Whether rows with equal tags may differ."""
+        return self.id is not None or (self.settings.distinct and self.cost is not None)
+
+    @property
     def keyed(self) -> bool:
         return self.pairs or self.key is not None
 
@@ -90,6 +98,11 @@ class Config:
     def sample_rows(self) -> int:
         """A key with more rows than this has the others filtered in parallel."""
         return max(SAMPLE_ROWS, 64 * self.settings.k, self.fit_rows)
+
+    @property
+    def sample_budget(self) -> Budget | None:
+        """If the picks come from the sample, it grows with what the budget buys."""
+        return self.settings.allowance if self.settings.refines else None
 
     def sample_size(self, row_bytes: int, count: int, priorities: np.ndarray) -> tuple[int, int]:
         """The rows in the sample of a key that has `count`, and how many must be distinct."""
@@ -116,6 +129,10 @@ class Config:
         """For a key with so many usable rows."""
         return self if self.share is None else _with_k(self, count_of(self.share, rows))
 
+    def granted(self, share: Share) -> "Config":
+        """For a key with this share. Saved state stays sized for the total, as shares change."""
+        return _with_share(self, share) if self.ample else self
+
     def kept_for(self, key: bytes) -> Kept | None:
         parts = [self.kept[name] for name in (None, key) if name in self.kept]
         return Kept.of(Rows.join(parts), by_id=self.has_tags) if parts else None
@@ -127,3 +144,8 @@ class Config:
 @lru_cache(maxsize=256)
 def _with_k(config: Config, k: int) -> Config:
     return replace(config, settings=replace(config.settings, k=k))
+
+
+@lru_cache(maxsize=256)
+def _with_share(config: Config, share: Share) -> Config:
+    return replace(config, settings=share.applied(config.settings))

@@ -6,8 +6,10 @@ from typing import Any
 
 from ..data import records
 from ..data.rows import Rows
+from ..selection import answer, shares
 from ..selection.reservoir import Sample
 from ..selection.selection import Selection
+from ..selection.shares import Share
 from . import keys
 from .config import Config
 from .messages import Reasons, Rejected, add_reasons
@@ -36,6 +38,7 @@ class KeyState:
     preview: Rows | None = None
     notes: list[str] = field(default_factory=list)
     earlier: int = 0  # the rows, used or rejected, that came with saved state
+    share: Share | None = None  # of a total over keys
 
     @staticmethod
     def new(config: Config, key: bytes) -> "KeyState":
@@ -53,6 +56,19 @@ class KeyState:
                 "the saved state already holds this input, so it was not added again"
             )
         return state
+
+    def grant(self, share: Share) -> None:
+        """Before any rows come."""
+        self.share, before = share, self.config
+        self.config = before.granted(share)
+        if self.config is not before:
+            self.selection = self.config.new_selection(self.key)
+
+    def finish(self) -> answer.Outcome:
+        """Consumes the selection."""
+        if self.share is None:
+            return answer.finish(self.selection)
+        return shares.finish(self.selection, self.share)
 
     def settle_widths(self, counts: Counter[Widths]) -> None:
         """The most common shape is the right one; rows of any other are counted as rejected."""
@@ -99,11 +115,13 @@ class KeyState:
             "preview": self.preview and self.preview.to_data(),
             "notes": self.notes,
             "earlier": self.earlier,
+            "share": self.share and list(self.share),
         }
 
     @staticmethod
     def from_data(data: dict[str, Any], config: Config, key: bytes) -> "KeyState":
-        config = config.sized(data["used"])
+        share = Share(*data["share"]) if data.get("share") else None
+        config = config.granted(share) if share else config.sized(data["used"])
         return KeyState(
             config,
             key,
@@ -114,4 +132,5 @@ class KeyState:
             Rows.from_data(data["preview"]) if data["preview"] else None,
             list(data["notes"]),
             data.get("earlier", 0),
+            share,
         )

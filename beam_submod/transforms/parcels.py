@@ -15,11 +15,12 @@ from ..data import wire
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..selection.reservoir import NO_CUTOFF
+from ..selection.shares import Share
 from . import spool
 from .messages import Reasons
 
 PIECE_BYTES = 2 << 20  # Flink sorts a record in a buffer of fixed size
-_AWAITING = "awaiting"
+_AWAITING, _GRANTED = "awaiting", "granted"
 _PRIORITY_BYTES = 64  # so that a record which was let in is not too large once it is sampled
 
 
@@ -71,6 +72,16 @@ class Beginning:
 
 
 @dataclass(slots=True)
+class Granted:
+    """A key's share of a total."""
+
+    share: Share
+
+    def encode(self) -> bytes:
+        return wire.pack([None, 0, {}, None, NO_CUTOFF, list(self.share), _GRANTED])
+
+
+@dataclass(slots=True)
 class Piece:
     """Of a `Beginning` that is too large to travel whole."""
 
@@ -95,13 +106,15 @@ def put_together(pieces: list[Piece]) -> Beginning:
 
 
 def decode(encoded: bytes) -> Any:
-    """An `Arrival`, a `Sampled`, a `Beginning` or a `Piece`."""
+    """An `Arrival`, a `Sampled`, a `Beginning`, a `Granted` or a `Piece`."""
     fields = wire.unpack(spool.get(encoded), objects=True)
     rows, count, rejected, priorities, cutoff, spent, state = fields
     if isinstance(state, dict):
         return Beginning(state, -count)
     if isinstance(state, list):
         return Piece(*state)
+    if state == _GRANTED:
+        return Granted(Share(*spent))
     if priorities is not None:
         return Sampled(Rows.from_data(rows), priorities, count, cutoff, rejected)
     return Arrival(rows and Rows.from_data(rows), count, rejected, spent, state == _AWAITING)

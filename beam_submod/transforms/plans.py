@@ -27,6 +27,11 @@ def for_runner(config: Config, pipeline: Any) -> Config:
 
 def for_one_pass(config: Config, saves: bool, streaming: bool = False) -> Config:
     """Refuses what one pass cannot do."""
+    if config.settings.split:
+        raise SubmodError(
+            "split needs each key's number of rows in advance, so it takes two passes over bounded "
+            "input with the default trigger; in a stream, give k or the budget for each key"
+        )
     if config.weights and not config.settings.refines:
         raise SubmodError(
             "in one pass, weights need a sample of all rows, which only facility-location keeps, "

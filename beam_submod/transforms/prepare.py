@@ -15,7 +15,7 @@ from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features import access
 from ..features.access import Column
-from ..features.extract import extract, label_of
+from ..features.extract import costs_of, extract, label_of
 from ..features.tokens import ids_of
 from . import keys
 from .config import Config
@@ -80,6 +80,10 @@ def prepare(
     while len(loaded):
         found = extract(config.inputs, loaded.column)
         bad = {**found.broken, **loaded.problems}
+        costs = None
+        if config.cost is not None:
+            costs, problems = costs_of(loaded.column(config.cost), label_of(config.cost))
+            bad = {**problems, **bad}
         tags = places = _identities(loaded)
         if config.id is not None:
             ids = loaded.column(config.id)
@@ -102,7 +106,7 @@ def prepare(
         rejected: dict[bytes, Reasons] = {}
         for row, reason in bad.items():
             add_reasons(rejected.setdefault(names[codes[row]], {}), {reason: 1})
-        rows = Rows(tuple(found.matrices), tags, carried)
+        rows = Rows(tuple(found.matrices), tags, carried, costs)
         size = rows.nbytes // len(rows) + record_bytes(carried)
         # By place and not by content, or the copies of a row would be sampled all or none.
         places = places if loaded.positions is None else loaded.positions
@@ -201,7 +205,7 @@ def prepare_kept(config: Config, elements: Loaded | Iterable[Any]) -> Config:
     }
     parts: dict[bytes | None, list[Rows]] = {}
     for piece in loaded:
-        for batch, rejects in prepare(replace(config, strict=False), piece):
+        for batch, rejects in prepare(replace(config, strict=False, cost=None), piece):
             for reject in rejects():
                 place = (
                     f"{reject.file}, row {reject.row}"

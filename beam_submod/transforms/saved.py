@@ -69,6 +69,7 @@ def open_folders(
         "settings": config.settings.to_data(),
         "key": "pairs" if config.pairs else config.key,
         "id": config.id,
+        "cost": config.cost,
         "windows": windows,
         "keep": _digest(wire.pack(sorted(kept))) if kept else None,
         "schema": schema,
@@ -85,7 +86,7 @@ def open_folders(
     except SubmodError as error:
         raise SubmodError(f"{resume}: {error}") from error
     for name, now in setup.items():
-        before = manifest["setup"][name]
+        before = manifest["setup"].get(name)
         if name != "settings" and before != now:
             change = "differs from" if name == "keep" else f"is now {now!r}, not {before!r} as in"
             raise SubmodError(
@@ -291,7 +292,7 @@ def discard(folder: str, parts: Iterable[Any]) -> None:
 def fingerprint(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> int:
     """A number whose sum over the batches depends on the rows, not on their order or batching."""
     names = [repr(_span(window)).encode() + key for key in batch.keys]
-    words = draws(batch.rows.digests(), 0) + ids_of(names).view(np.uint64)[batch.codes]
+    words = draws(batch.rows.versions(), 0) + ids_of(names).view(np.uint64)[batch.codes]
     if config.id is not None:
         words = draws(words, 0) + batch.rows.tags.view(np.uint64)
     rejected = sum(sum(reasons.values()) for reasons in batch.rejected.values())

@@ -94,7 +94,7 @@ class FinishShard(Step):
             return
         key, shard = candidates.key[:-_SHARD_BYTES], candidates.key[-_SHARD_BYTES:]
         key_state = KeyState.from_data(candidates.data, self.config, key)
-        summary, picks, ground, *_ = answer.finish(key_state.selection)
+        summary, picks, ground, *_, sample = answer.finish(key_state.selection)
         facts: dict[str, Any] = {
             "used": key_state.used,
             "rejected": key_state.rejected,
@@ -103,9 +103,10 @@ class FinishShard(Step):
         pieces: list[bytes] = []
         facts["widths"] = key_state.widths
         if ground is not None and picks is not None:
-            rows, k = ground.rows, self.config.settings.k
+            rows, limit = ground.rows, self.config.settings.limit
             facts["summary"] = vars(summary)
-            facts["bounds"] = shard_facts(ground, key_state.selection.selector, k)
+            selector = None if sample else key_state.selection.selector  # a sample has all rows
+            facts["bounds"] = shard_facts(ground, selector, limit)
             others = rows[np.flatnonzero(~np.isin(rows.tags, picks.tags))]
             pieces += Arrival(Rows.join([picks, others])).encode()
         # Odd for a final report, which so replaces a running one of the same rows.
@@ -207,7 +208,7 @@ class FinishUnion(Finish):
             )
         facts = [shard["bounds"] if "bounds" in shard else shard["singles"] for shard in shards]
         bounds = [summary["upper_bound"] for summary in summaries]
-        bound = bound_of_shards(ground, self.config.settings.k, facts, bounds)
+        bound = bound_of_shards(ground, self.config.settings.limit, facts, bounds)
         bound = max(bound, outcome.summary.value)
         ratios = [summary["guarantee"] for summary in summaries]
         summary = replace(

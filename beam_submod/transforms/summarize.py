@@ -22,7 +22,10 @@ class Globally(OverElements):
     Args:
         objective: what makes a set of rows good; see `beam_submod.objectives`.
         k: the most rows to pick. With two passes and no saved state, it may be a share of the
-            usable rows, such as "10%".
+            usable rows, such as "10%". With a budget it may be left out.
+        cost, budget: the column of costs, and the most that the picks may cost together. A row
+            whose cost is missing or negative is rejected, and one that costs 0 is free.
+        query: the examples of `objectives.Targeted`, as rows or as the name of a file.
         features, vector, text, tokens: the one kind of column that the objective reads: numeric
             columns; a list of numbers; text; or a list of tokens or a dict from token to value.
         categories: columns in which two rows are equal or not; they may stand beside `features`.
@@ -43,7 +46,7 @@ class Globally(OverElements):
     def __init__(
         self,
         objective: Objective,
-        k: int | str,
+        k: int | str | None = None,
         *,
         features: Sequence[Name] | None = None,
         vector: str | None = None,
@@ -53,6 +56,9 @@ class Globally(OverElements):
         missing: str = "reject",
         score: str | None = None,
         id: Name | None = None,
+        cost: Name | None = None,
+        budget: float | None = None,
+        query: Any = None,
         keep: Any = None,
         distinct: bool = False,
         weights: bool = False,
@@ -82,14 +88,17 @@ class PerKey(OverElements):
     Args:
         key: the key's column, or a list of columns for a tuple. Without it, the elements are
             `(key, record)` pairs.
+        split: makes k and the budget totals over the keys of each window: "proportional" to their
+            usable rows, or "equal". A key with too few rows passes its share on. Bounded input.
     """
 
     def __init__(
         self,
         objective: Objective,
-        k: int | str,
+        k: int | str | None = None,
         *,
         key: Name | Sequence[Name] | None = None,
+        split: str | None = None,
         features: Sequence[Name] | None = None,
         vector: str | None = None,
         text: str | None = None,
@@ -98,6 +107,9 @@ class PerKey(OverElements):
         missing: str = "reject",
         score: str | None = None,
         id: Name | None = None,
+        cost: Name | None = None,
+        budget: float | None = None,
+        query: Any = None,
         keep: Any = None,
         distinct: bool = False,
         weights: bool = False,
@@ -121,7 +133,7 @@ class PerKey(OverElements):
         super().__init__(locals(), key=names, pairs=key is None)
 
 
-@arguments_as_in(Globally)
+@arguments_as_in(PerKey)
 class Files(OverFiles):
     """Reads files as the command does, twice and in flat memory, and summarizes their rows.
 
@@ -145,9 +157,10 @@ class Files(OverFiles):
         self,
         paths: Path | Sequence[Path],
         objective: Objective,
-        k: int | str,
+        k: int | str | None = None,
         *,
         key: str | Sequence[str] | None = None,
+        split: str | None = None,
         features: Sequence[str] | None = None,
         vector: str | None = None,
         text: str | None = None,
@@ -156,6 +169,9 @@ class Files(OverFiles):
         missing: str = "reject",
         score: str | None = None,
         id: str | None = None,
+        cost: str | None = None,
+        budget: float | None = None,
+        query: Any = None,
         timestamp: str | None = None,
         window: int | dt.timedelta | None = None,
         keep: Path | None = None,

@@ -108,7 +108,7 @@ def test_the_prices_of_a_sets_own_levels_give_its_value(name, kept):
 @pytest.fixture
 def little_room(monkeypatch):
     """So that a few rows are enough to make it drop some, and fit again."""
-    monkeypatch.setattr(Certificate, "_room", lambda self, like: 2)
+    monkeypatch.setattr(Certificate, "_room", lambda self, like, picks: 2)
 
 
 def noted(certificate, rows, size=5, **options):
@@ -126,7 +126,7 @@ def test_no_order_start_or_union_takes_the_bound_below_the_optimum(name, kept, l
     rising = np.argsort(function.bind(rows, K).singles)
     for order in (rising, rising[::-1].copy(), rng.permutation(ROWS)):
         first, second = rows[order[:9]], rows[order[9:]]
-        hostile = Certificate(function, K, hostile_prices(function, rng), np.zeros(K))
+        hostile = Certificate(function, hostile_prices(function, rng), new.dropped)
         saved = wire.unpack(wire.pack(noted(new, first).to_data()))
         begun = new.fitted_to(first)
         for certificate in (
@@ -139,7 +139,7 @@ def test_no_order_start_or_union_takes_the_bound_below_the_optimum(name, kept, l
             assert len(certificate.scores) <= 4
             ground = function.bind(rows, K)
             scores = np.sort(constant_and_scores(ground, certificate.prices)[1])
-            known = np.sort(np.concatenate([certificate.scores, certificate.dropped]))
+            known = np.sort(np.concatenate([certificate.scores, certificate.dropped.scores]))
             assert (known[-K:] >= scores[-K:] - 1e-12).all()
             assert certificate.bound(0.0) >= best * (1 - 1e-9)
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...objectives.facility_location import FacilityLocation
 from ...objectives.function import Ground
 from . import kernels
+from .best import Best, highest
 from .terms import Cells, Columns, Prices, columns_of
 
 Levels = list[np.ndarray]  # of each term's columns
@@ -33,9 +34,9 @@ class Pricing:
     """
 
     def __init__(
-        self, ground: Ground, k: int, prices: list[Prices], dropped: np.ndarray, picks: np.ndarray
+        self, ground: Ground, prices: list[Prices], dropped: Best, picks: np.ndarray
     ) -> None:
-        self.terms, self.k = columns_of(ground, ground.everything, prices), k
+        self.terms, self._costs = columns_of(ground, ground.everything, prices), ground.rows.costs
         self._dropped, self._picks = dropped, picks  # a good set of the ground's rows
         self.reached = [term.reached(picks) for term in self.terms]
 
@@ -43,7 +44,7 @@ class Pricing:
         pairs = list(zip(self.terms, levels, strict=True))
         scores = np.sum([term.scores(level) for term, level in pairs], axis=0)
         constant = sum(_constant(term.lines(level)) for term, level in pairs)
-        return Priced(constant + self._best(scores)[0], levels, scores)
+        return Priced(constant + self._dropped.choose(scores, self._costs)[0], levels, scores)
 
     def fit(self, known: float, effort: int = 1) -> Priced:
         """`known` is the gain of the best set known."""
@@ -62,7 +63,9 @@ class Pricing:
         for _ in range(effort * _ROUNDS):
             if best.bound <= target:
                 break
-            rows = np.union1d(rows, highest(latest.scores, effort * (2 * self.k + 64)))
+            scored = latest.scores, self._costs
+            count = effort * (2 * self._dropped.set_size(*scored) + 64)
+            rows = np.union1d(rows, highest(self._dropped.merits(*scored), count))
             levels, pace = self._descend(rows, latest.levels, lowest, known, pace)
             latest = self.priced(levels)
             stalled = 0 <= best.bound - latest.bound < _STALLED * best.bound
@@ -75,7 +78,7 @@ class Pricing:
         self, rows: np.ndarray, levels: Levels, lowest: Levels, known: float, pace: float
     ) -> tuple[Levels, float]:
         """The best levels found for these rows alone. Steps are Polyak's, with momentum."""
-        terms = self.terms
+        terms, costs = self.terms, None if self._costs is None else self._costs[rows]
         cells = [term.cells(rows, low) for term, low in zip(terms, lowest, strict=True)]
         scales = [
             np.maximum(reached[0], kernels.largest_three(c.columns, c.gains, len(term.ids))[0])
@@ -87,7 +90,7 @@ class Pricing:
         for _ in range(_STEPS):
             lines = [term.lines(level) for term, level in zip(terms, levels, strict=True)]
             scores = sum(map(_scores, cells, lines), np.zeros(len(rows)))
-            top, chosen = self._best(scores)
+            top, chosen = self._dropped.choose(scores, costs)
             bound = top + sum(map(_constant, lines))
             if bound < least:
                 least, best = bound, levels
@@ -112,18 +115,11 @@ class Pricing:
             ]
         return best, pace
 
-    def _best(self, scores: np.ndarray) -> tuple[float, np.ndarray]:
-        """The sum of the k best scores, dropped ones included, and the rows that have them."""
-        every = np.concatenate([scores, self._dropped])
-        chosen = highest(every, self.k)
-        return float(every[chosen].sum()), chosen[chosen < len(scores)]
-
 
 def lasting_prices(
     ground: Ground,
-    k: int,
     prices: list[Prices],
-    dropped: np.ndarray,
+    dropped: Best,
     picks: np.ndarray,
     effort: int = 1,
 ) -> list[Prices]:
@@ -132,7 +128,7 @@ def lasting_prices(
     Only facility location needs steps for them: the picks' own slopes serve the others.
     """
     if any(isinstance(term.objective, FacilityLocation) for term in ground.function.terms):
-        pricing = Pricing(ground, k, prices, dropped, picks)
+        pricing = Pricing(ground, prices, dropped, picks)
         terms, reached = pricing.terms, pricing.reached
         levels = pricing.fit(ground.gained(picks), effort).levels
     else:
@@ -146,13 +142,6 @@ def lasting_prices(
         )
         for term, level, low in zip(terms, levels, reached, strict=True)
     ]
-
-
-def highest(scores: np.ndarray, count: int) -> np.ndarray:
-    """The positions of the `count` highest, in no order."""
-    if len(scores) <= count:
-        return np.arange(len(scores))
-    return np.argpartition(scores, len(scores) - count)[len(scores) - count :]
 
 
 def _start(term: Columns, reached: np.ndarray, picks: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from ...data.matrix import Matrix
 from ...data.rows import Rows
 from ...objectives.base import Sum
 from ...objectives.function import Function
+from .. import uniform
 from ..nearest import Nearest
 from ..reservoir import Sample
 from ..settings import HELD_OUT, Settings
@@ -16,7 +17,6 @@ from ..threads import in_parallel, spans
 _RISK = 0.01  # that `bound` fails
 _ERROR = 0.002  # the standard error at which an estimate stops, as a share of it
 _CHEAP = 1 << 24  # similarities for which no estimate is worth making
-_RANDOM_SETS = 8
 
 
 def judges_of(sample: Sample) -> np.ndarray:
@@ -30,12 +30,17 @@ def judges_of(sample: Sample) -> np.ndarray:
 def values(
     settings: Settings, function: Function, sample: Sample, picks: Rows
 ) -> tuple[float, float]:
-    """Of the picks, and on average of as many uniform rows."""
+    """Of the picks, and on average of as many uniform rows, or of those that the budget buys."""
     rng, judges = np.random.default_rng([settings.seed, 2]), judges_of(sample)
-    count = min(len(picks), len(judges))
-    sets = max(1, min(_RANDOM_SETS, 800 // max(count, 1)))  # large sets differ little
-    others = [sample.rows.bare()[rng.choice(judges, count, replace=False)] for _ in range(sets)]
-    random = [_value(settings, function, sample, rows, _ERROR * sets) for rows in others]
+    if budget := settings.allowance:
+        sets = [
+            judges[s] for s in uniform.within(budget, sample.rows.charged[judges], settings.seed)
+        ]
+    else:
+        count = min(len(picks), len(judges))
+        sets = [rng.choice(judges, count, replace=False) for _ in range(uniform.set_count(count))]
+    rows, error = sample.rows.bare(), _ERROR * len(sets)
+    random = [_value(settings, function, sample, rows[own], error) for own in sets]
     return _value(settings, function, sample, picks.bare(), _ERROR), float(np.mean(random))
 
 
@@ -48,7 +53,7 @@ def _value(
     # The rows that chose are better served than the others, so each kind counts by its number.
     share = len(judges) / sample.population if len(judges) < len(sample.order) else 1.0
     kinds = (judges, share), (sample.order[len(judges) :], 1 - share)
-    for term, place in settings.covering.items():
+    for term, place in settings.covering.items() if len(picks) else ():
         nearest = Nearest(function.fits[term], picks.matrices[place])
         for rows, weight in kinds:
             if weight:

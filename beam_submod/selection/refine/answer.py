@@ -15,9 +15,9 @@ from .. import claims, paper
 from ..bounds import bound_of_selector
 from ..selection import Selection
 from ..threads import spans
-from . import all_rows
+from . import all_rows, budgeted
 from .kernels import gains_in_order
-from .picks import choose, once
+from .picks import choose, filled, once
 
 _RANKED = 512  # more picks than this are too many for f's reference rows to put in order
 _PRECISE = 20_000
@@ -38,8 +38,9 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
     assert selector is not None and reservoir is not None
     sample, first = reservoir.sample(), selector.function
     uniform = first if selection.is_uniform else selection.fit_to(sample)[0]
-    picks = choose(settings, uniform, sample, all_rows.judges_of(sample), selector.stored)
-    ratio = max(algorithm.plan.ratio or 0.0 for algorithm in selector.algorithms)
+    method = choose if settings.budget is None else budgeted.choose
+    picks = method(settings, uniform, sample, all_rows.judges_of(sample), selector.stored)
+    ratio = selector.ratio
 
     # Under a second f no other row was scored, so only its maximum bounds the optimum.
     second = None if uniform is first else _valued(uniform, picks)
@@ -52,6 +53,11 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
         if second and share < second.value / uniform.maximum + _CLEARLY:
             answer, bound = second, uniform.maximum
     assert answer is not None
+    refitted = answer is second
+    if settings.fills and len(answer.picks) < settings.k:
+        more = filled(answer.picks, settings.k, sample.rows, np.arange(len(sample.rows)))
+        before, answer = answer.value, _valued(answer.function, more)
+        selection.lowered = answer.value < before
     promise = offline.promise(settings.offline, first.monotone, settings.of_selector.k)
     claim = claims.claim_of(selection, first, promise, answer.value, bound)
     if claim.ratio and not selector.scoring and answer.value < claim.ratio * bound:
@@ -60,7 +66,7 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
     if uniform is first:
         bound_all = all_rows.bound(settings, first, bound, sample.population)
     notes = [*claims.notes_of(selection, None, len(answer.picks)), *claim.notes]
-    if answer is second and settings.certify:
+    if refitted and settings.certify:
         notes.append(f"{_LOOSE}: the objective was fitted again, to a sample of all rows")
     elif not selector.scoring and answer.value < 0.99 * bound:
         remedy = "earlier rows were not scored" if settings.certify else "--certify tightens it"
@@ -78,10 +84,11 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
         guarantee=claim.ratio,
         in_expectation=claim.in_expectation,
         upper_bound=bound,
-        basis="sample" if answer is second else claims.basis_of(selection),
+        basis="sample" if refitted else claims.basis_of(selection),
         seen=selection.arrived,
         stored=len(np.union1d(sample.rows.tags, selector.stored.tags)),
         notes=notes,
+        cost=settings.cost_of(answer.picks),
         **found,  # type: ignore[arg-type]
     )
     return summary, answer.picks, uniform
@@ -94,7 +101,7 @@ def _under_first(selection: Selection, picks: Rows, ratio: float) -> tuple[_Valu
     function, answer = selector.function, _valued(selector.function, picks)
     if not selector.scoring and answer.value >= ratio * function.maximum:
         return answer, function.maximum
-    ground = function.bind(selector.stored, selector.settings.k)
+    ground = selector.ground()
     if not selector.scoring and not selector.is_met(selector.pool.best_gain, ground.empty_value):
         return answer, function.maximum
     bound = bound_of_selector(ground, selector)
@@ -105,7 +112,7 @@ def _under_first(selection: Selection, picks: Rows, ratio: float) -> tuple[_Valu
     # A ratio that holds only in expectation needs the paper's value in every run.
     enough = min(value, ratio * bound) if function.monotone else value
     theirs, count, k = ground.rows[order], 1, selection.settings.k
-    while answer.value < enough and count < 2 * len(theirs):
+    while answer.value < enough and count < 2 * len(theirs) and not selection.settings.budget:
         both = once(Rows.join([theirs[:count], picks]), by_features=len(function.terms) == 1)
         answer, count = _valued(function, both[:k]), 2 * count
     if answer.value < enough * (1 - 1e-6):
@@ -114,7 +121,7 @@ def _under_first(selection: Selection, picks: Rows, ratio: float) -> tuple[_Valu
 
 
 def _valued(function: Function, picks: Rows) -> _Valued:
-    if len(picks) > _RANKED and len(function.terms) == 1:
+    if not 0 < len(picks) <= _RANKED and len(function.terms) == 1:
         return _in_blocks(function, picks)
     ground = function.bind(picks.bare(), len(picks), precise=True)
     order = ground.everything

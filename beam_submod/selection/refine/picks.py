@@ -47,6 +47,18 @@ def choose(
     candidates = once(Rows.join([rows[hopeful].whole(), stored]))
     if not len(candidates):
         return candidates
+    ground = over_links(settings, function, spaces, candidates, k).bind(candidates.bare(), k)
+    members = np.sort(swap_search(ground, k, greedy(ground, k, ground.everything)[0]))
+    picks = candidates[greedy(ground, k, members)[0]]
+    if not function.monotone:
+        return picks
+    return filled(picks, k, rows, np.append(sample.order, sample.spares()))
+
+
+def over_links(
+    settings: Settings, function: Function, spaces: dict[int, Space], candidates: Rows, k: int
+) -> Function:
+    """An f for about k of these candidates alone, with the spaces' rows as reference rows."""
     terms, fits = list(function.terms), list(function.fits)
     for term, space in spaces.items():
         targets = candidates.matrices[settings.covering[term]]
@@ -54,12 +66,7 @@ def choose(
         fits[term] = {"graph": kernels.graph_of(*links, len(targets))}
         fits[term]["floors"] = floors_of(space, links)
         terms[term] = terms[term]._replace(objective=_OverLinks())
-    ground = Function(Sum(tuple(terms)), fits, function.kept).bind(candidates.bare(), k)
-    members = np.sort(swap_search(ground, k, greedy(ground, k, ground.everything)[0]))
-    picks = candidates[greedy(ground, k, members)[0]]
-    if not function.monotone:
-        return picks
-    return filled(picks, k, rows, np.append(sample.order, sample.spares()))
+    return Function(Sum(tuple(terms)), fits, function.kept)
 
 
 def _taken(settings: Settings, space: Space) -> int:

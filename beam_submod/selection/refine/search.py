@@ -52,14 +52,18 @@ def winners(space: Space, k: int) -> np.ndarray:
         picks, gains = kernels.greedy(np.arange(size + 1) * size, _DENSE, sims, floors[own], share)
         return own[picks], gains
 
-    parts = [
+    picks, gains = map(np.concatenate, zip(*in_parallel(inside, parts_of(space)), strict=True))
+    return picks[np.argsort(-gains, kind="stable")[:count]]
+
+
+def parts_of(space: Space) -> list[np.ndarray]:
+    """The regions, cut so that the similarities within each can be held."""
+    return [
         part
         for own in space.regions
         if len(own)
         for part in np.array_split(own, -(-len(own) // (2 * REGION_ROWS)))
     ]
-    picks, gains = map(np.concatenate, zip(*in_parallel(inside, parts), strict=True))
-    return picks[np.argsort(-gains, kind="stable")[:count]]
 
 
 def link_count(candidates: int, k: int) -> int:

@@ -16,10 +16,11 @@ import numpy as np
 from ...data.records import Slim, record_bytes
 from ...data.rows import Rows
 from ...selection.reservoir import NO_CUTOFF, Part, merged, retain, thin, thin_parts
+from ...selection.shares import Share
 from ..config import Config
 from ..key_state import Widths
 from ..messages import Batch, Message, Reasons, add_reasons
-from ..parcels import Arrival, Beginning, Piece, Sampled, decode, put_together
+from ..parcels import Arrival, Beginning, Granted, Piece, Sampled, decode, put_together
 from ..step import in_window
 from . import small_keys
 
@@ -36,6 +37,7 @@ class _Pile:
         self.index: dict[bytes, int] = {}
         self.counts, self.cutoffs = np.zeros(0, np.int64), np.zeros(0, np.uint64)
         self.gates = np.zeros(0, np.uint64)  # the cutoff, once a key has enough distinct rows
+        self.dear = np.zeros(0)  # under a budget, a key's sample has every row that costs less
         self.rejected: dict[bytes, Reasons] = {}
         self.parts: list[tuple[Rows, np.ndarray, np.ndarray]] = []  # with codes and priorities
         self.held = self.held_after_trim = self.row_bytes = 0
@@ -47,6 +49,7 @@ class _Pile:
             more = np.full(len(index) + len(self.counts), NO_CUTOFF, np.uint64)
             self.counts = np.append(self.counts, np.zeros(len(more), np.int64))
             self.cutoffs, self.gates = np.append(self.cutoffs, more), np.append(self.gates, more)
+            self.dear = np.append(self.dear, np.full(len(more), np.inf))
         self.counts[places] += np.bincount(batch.codes, minlength=len(places))
         for key, reasons in batch.rejected.items():
             add_reasons(self.rejected.setdefault(key, {}), reasons)
@@ -55,7 +58,10 @@ class _Pile:
         if config.settings.refines and len(batch.keys) < small_keys.MANY_KEYS:
             slim = Slim.of(rows.records, config.inputs[0][1].vector, rows.matrices[0])
             rows = replace(rows, records=slim)
-        low = np.flatnonzero(priorities <= self.gates[codes])
+        wanted = priorities <= self.gates[codes]
+        if config.sample_budget:
+            wanted |= rows.charged < self.dear[codes]
+        low = np.flatnonzero(wanted)
         if len(low):  # a copy in any case, since a reader's batch may hold on to much more
             self.parts.append((rows[low], codes[low], priorities[low]))
             self.row_bytes = max(self.row_bytes, _row_bytes(self.parts[-1][0]))
@@ -77,9 +83,10 @@ class _Pile:
         for code, start, stop in zip(large, starts, stops, strict=True):
             own, count = order[start:stop], int(self.counts[code])
             size, k = config.sample_size(self.row_bytes, count, priorities[own])
-            thinning = thin(rows, own, priorities[own], size, int(self.cutoffs[code]), k)
+            cutoff = int(self.cutoffs[code])
+            thinning = thin(rows, own, priorities[own], size, cutoff, k, config.sample_budget)
             held[own], held[thinning.held] = False, True
-            self.cutoffs[code] = thinning.cutoff
+            self.cutoffs[code], self.dear[code] = thinning.cutoff, thinning.dear
             self.gates[code] = NO_CUTOFF if thinning.lacking else thinning.cutoff
         del rows
         retain(self.parts, held)
@@ -171,6 +178,7 @@ class Merged:
         self.counts: Counter[Widths] = Counter()
         self.rejected: Reasons = {}
         self.saved: dict[str, Any] | None = None
+        self.share: Share | None = None
         self._parts: dict[Widths, list[Part]] = {}
         self._cutoffs: dict[Widths, int] = {}
         pieces, held, after_trim = [], 0, 0
@@ -179,6 +187,8 @@ class Merged:
                 pieces.append(parcel)
             elif isinstance(parcel, Beginning):
                 self.saved = parcel.state
+            elif isinstance(parcel, Granted):
+                self.share = parcel.share
             else:
                 add_reasons(self.rejected, parcel.rejected)
             if isinstance(parcel, Sampled):
@@ -201,8 +211,9 @@ class Merged:
             priorities
         )
         size, k = self.config.sample_size(size, self.counts[widths], priorities)
-        held, self._cutoffs[widths], _ = thin_parts(parts, size, self._cutoffs[widths], k)
-        return len(held)
+        thinning = thin_parts(parts, size, self._cutoffs[widths], k, self.config.sample_budget)
+        self._cutoffs[widths] = thinning.cutoff
+        return len(thinning.held)
 
     def take(self, widths: Widths) -> Sampled:
         self._trim(widths)

@@ -30,7 +30,7 @@ def snapshot(state: KeyState, sampled: Rows | None) -> Iterator[bytes]:
     """What a worker needs to filter the key's rows, in numbered pieces."""
     selection = replace(state.selection, reservoir=None)
     tags = np.empty(0, np.int64) if sampled is None else sampled.tags
-    digests = sampled.digests() if sampled and state.config.id is not None else None
+    digests = sampled.versions() if sampled and state.config.has_versions else None
     data = replace(state, selection=selection, preview=None).to_data()
     encoded = wire.pack([data, tags, digests], objects=True)
     for index, start in enumerate(range(0, len(encoded), PIECE_BYTES)):
@@ -67,12 +67,12 @@ class _Sieve:
         sampled = maybe[_among(rows.tags[maybe], self._sampled)]
         if len(sampled) and self._versions is not None:
             again = rows.bare()[sampled]
-            differing = np.flatnonzero(~_among(again.tags ^ again.digests(), self._versions))
+            differing = np.flatnonzero(~_among(again.tags ^ again.versions(), self._versions))
             if len(differing):
                 self.selector.note_conflicts(again[differing])
         if len(sampled):
             rows = rows[np.delete(np.arange(len(rows)), sampled)]
-        kept, size = self.state.selection.kept, self.state.config.settings.chunk_rows
+        kept, size = self.state.selection.kept, self.state.selection.chunk_rows
         self._waiting.append(kept.others(rows) if kept else rows)
         if sum(map(len, self._waiting)) < size:
             return

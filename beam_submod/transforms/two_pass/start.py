@@ -36,18 +36,7 @@ class Start(Step):
     ) -> Iterator[Any]:
         """`repeated` says that the saved state already holds this very input."""
         key, encoded = group
-        merged = Merged(self.config, encoded)
-        if merged.saved is None:
-            state = KeyState.new(self.config, key)
-        else:
-            state = KeyState.resumed(merged.saved, self.config, key, repeated)
-        if repeated:
-            merged = Merged(self.config, ())
-        samples = {widths: _sample(merged.take(widths)) for widths in merged.counts}
-        if merged.saved is not None:
-            _check_schema(state, samples)
-        add_reasons(state.rejected, merged.rejected)
-        state.settle_widths(merged.counts)
+        state, merged, samples = opened(self.config, key, encoded, repeated)
         whole = all(len(sample.order) == sample.population for sample in samples.values())
         sample = samples.pop(state.widths or (), None)
         if sample:
@@ -75,6 +64,27 @@ class Start(Step):
         """Stamped anew: Prism dates a group after the timer for its window's end, which may win."""
         for piece in cut(Beginning(state.to_data(), expected).encode(), self.config.spool):
             yield in_window((state.key, piece), window)
+
+
+def opened(
+    config: Config, key: bytes, encoded: Iterable[bytes], repeated: bool
+) -> tuple[KeyState, Merged, dict[Widths, Sample]]:
+    """A state that has counted the key's rows but is yet to get them, and their samples."""
+    merged = Merged(config, encoded)
+    if merged.saved is None:
+        state = KeyState.new(config, key)
+    else:
+        state = KeyState.resumed(merged.saved, config, key, repeated)
+    if merged.share is not None:
+        state.grant(merged.share)
+    if repeated:
+        merged = Merged(config, ())
+    samples = {widths: _sample(merged.take(widths)) for widths in merged.counts}
+    if merged.saved is not None:
+        _check_schema(state, samples)
+    add_reasons(state.rejected, merged.rejected)
+    state.settle_widths(merged.counts)
+    return state, merged, samples
 
 
 def _sample(parcel: Sampled) -> Sample:

@@ -1,0 +1,46 @@
+"""The uniform sets with which picks are compared."""
+
+import numpy as np
+
+from ..objectives.budget import Budget
+from ..objectives.function import Function
+from ..objectives.kernels import gains_in_turn
+from .reservoir import Sample
+from .settings import Settings
+
+SETS, _ROWS = 8, 800
+
+
+def set_count(size: int, rows: int | None = None) -> int:
+    """Large sets differ little, so they need fewer. With `rows`, the sets are disjoint."""
+    size = max(size, 1)
+    return max(1, min(SETS, _ROWS // size, SETS if rows is None else rows // size))
+
+
+def within(budget: Budget, costs: np.ndarray, seed: int) -> list[np.ndarray]:
+    """Each set takes rows in a random order for as long as any still fits."""
+    rng, sets = np.random.default_rng([seed, 2]), list[np.ndarray]()
+    while not sets or len(sets) < set_count(len(sets[0])):
+        order = rng.permutation(len(costs))
+        first = budget.prefix(costs[order])
+        left = budget._replace(amount=budget.amount - costs[order[:first]].sum())
+        later = order[first:][costs[order[first:]] <= left.room]
+        more = left._replace(most=budget.most - first).in_turn(costs[later])
+        sets.append(np.append(order[:first], later[more]))
+    return sets
+
+
+def mean_gains(settings: Settings, function: Function, sample: Sample) -> np.ndarray | None:
+    """Of the first 1, 2, … k rows of uniform sets. Under a budget, only of the whole sets."""
+    rows, order = sample.rows.bare(), sample.order
+    if budget := settings.allowance:
+        sets = [order[own] for own in within(budget, rows.charged[order], settings.seed)]
+        if len(sets[0]) == len(order) < sample.population:  # it buys more than the sample has
+            return None
+        grounds = (function.bind(rows[own], max(len(own), 1)) for own in sets)
+        return np.array([np.mean([ground.gained(ground.everything) for ground in grounds])])
+    size = min(settings.k, len(order))
+    count = set_count(size, len(order))
+    ground = function.bind(rows[order[-count * size :]], size)
+    gains = [ground.run(gains_in_turn, own) for own in np.split(ground.everything, count)]
+    return np.cumsum(np.mean(gains, axis=0))

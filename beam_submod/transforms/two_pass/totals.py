@@ -1,0 +1,43 @@
+"""With a total over keys, each key learns its share before its selection starts."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+
+from ...data import wire
+from ...selection.shares import Size, shares_of, size_of
+from ..config import Config
+from ..messages import Message
+from ..parcels import Granted
+from ..step import in_window
+from .start import opened
+
+Group = tuple[bytes, Iterable[bytes]]
+
+
+def with_shares(config: Config, samples: Any, repeated: Any) -> Any:
+    """The samples, and a `Granted` for each of their keys."""
+    shares = (
+        samples
+        | "GroupToCount" >> beam.GroupByKey()
+        | "CountKeys" >> beam.FlatMap(_count, config, repeated).with_output_types(Message)
+        | "GroupCounts" >> beam.GroupByKey()
+        | "Divide" >> beam.FlatMap(_divide, config).with_output_types(Message)
+    )
+    return (samples, shares) | "SamplesAndShares" >> beam.Flatten()
+
+
+def _count(
+    group: Group, config: Config, repeated: bool, window: Any = beam.DoFn.WindowParam
+) -> Iterator[Any]:
+    state, _, samples = opened(config, *group, repeated)
+    size = size_of(state.selection, samples.get(state.widths or ()), state.used)
+    yield in_window((b"", wire.pack([state.key, *size])), window)
+
+
+def _divide(group: Group, config: Config, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
+    counted = sorted(map(wire.unpack, group[1]))
+    shares = shares_of(config.settings, [Size(*size) for _, *size in counted])
+    for (key, *_), share in zip(counted, shares, strict=True):
+        yield in_window((key, Granted(share).encode()), window)
