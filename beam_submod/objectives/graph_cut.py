@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..data.matrix import Matrix
 from ..validate import number
 from .base import Fit, Sample, Table
+from .measures.panel import Panel, is_narrow, totals
 from .pairwise import pairwise
 from .similarity import Referenced, place, space_of, to_itself, to_reference
 from .state import State
@@ -60,12 +62,23 @@ class GraphCut(Referenced):
 
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
         points = place(fit, table.matrix)
-        scores = -self.penalty * to_itself(fit, points)
-        for start in range(0, len(points), _SLICE):
-            sims = to_reference(fit, points[start : start + _SLICE], precise=True)
-            totals = (sims if fit["gamma"] else np.maximum(sims, 0, out=sims)).sum(axis=1)
-            scores[start : start + _SLICE] += fit["stands_for"] * totals
-        return pairwise(space_of(fit, points), scores, 2 * self.penalty, table)
+        space = space_of(fit, points)
+        scores = fit["stands_for"] * _totals(fit, points, space)
+        scores -= self.penalty * to_itself(fit, points)
+        return pairwise(space, scores, 2 * self.penalty, table)
 
     def _cost(self, fit: Fit, table: Table, size: int) -> float:
         return size * (table.width / 2 + 20)
+
+
+def _totals(fit: Fit, points: Matrix, space: Any) -> np.ndarray:
+    """The sum of each point's sim to the reference rows."""
+    reference, out = fit["reference"], np.zeros(len(points))
+    if is_narrow(space) and len(reference):
+        return totals(Panel.holding(space, reference, len(reference)), len(reference))
+    for start in range(0, len(points), _SLICE):
+        sims = to_reference(fit, points[start : start + _SLICE], precise=True)
+        out[start : start + _SLICE] = (sims if fit["gamma"] else np.maximum(sims, 0, out=sims)).sum(
+            1
+        )
+    return out

@@ -12,9 +12,11 @@ from ..validate import number
 from .base import Fit, Table
 from .blocks import CholeskyBlocks
 from .measures.custom import Custom
-from .measures.spaces import Space, between
+from .members import Members, compare, enrol
 from .similarity import Similar, place, space_of, to_itself
 from .state import State
+
+_SPAN = 32  # members that a row is compared with at once
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,15 +51,13 @@ class LogDet(Similar):
         if isinstance(space, Custom):
             return lambda: CholeskyBlocks(space, scale, diagonal, min(table.capacity, rows))
         return lambda: Cholesky(
-            space,
+            Members.of(space, table.capacity),
             scale,
             diagonal,
-            np.empty((rows, min(table.capacity, rows))),
+            np.empty((rows + 1, min(table.capacity, rows))),
             np.empty(rows),
             np.zeros(rows, np.int32),
-            np.empty(table.capacity, np.int64),
             np.empty(table.capacity),
-            np.zeros(1, np.int64),
         )
 
     def _cost(self, fit: Fit, table: Table, size: int) -> float:
@@ -70,42 +70,70 @@ class Cholesky(NamedTuple):
     That square is held less 1, or a large sigma would round the gain away.
     """
 
-    space: Space
+    members: Members
     scale: float
     diagonal: np.ndarray
     factor: np.ndarray  # each row's would-be row of the factor, filled only as far as was needed
     residual: np.ndarray
     filled: np.ndarray
-    members: np.ndarray
     inverse_pivots: np.ndarray
-    size: np.ndarray
 
     def clear(self) -> None:
         self.filled[:] = 0
-        self.size[0] = 0
+        self.members.size[0] = 0
 
     def gain(self, row: int, floor: float) -> float:
+        if not self.members.size[0]:
+            return math.log1p(self.diagonal[row])
         value = math.log1p(_residual(self, row, math.expm1(floor)))
-        return value if self.filled[row] == self.size[0] else min(value, np.nextafter(floor, -1.0))
+        exact = self.filled[row] == self.members.size[0]
+        return value if exact else min(value, np.nextafter(floor, -1.0))
 
     def add(self, row: int) -> None:
-        self.inverse_pivots[self.size[0]] = (1.0 + _residual(self, row, -math.inf)) ** -0.5
-        self.members[self.size[0]] = row
-        self.size[0] += 1
+        self.inverse_pivots[self.members.size[0]] = (1.0 + _residual(self, row, -math.inf)) ** -0.5
+        enrol(self.members, row)
 
 
 @helper
 def _residual(state: Cholesky, row: int, floor: float) -> float:
-    factor, done = state.factor, np.int64(state.filled[row])
-    left = state.residual[row] if done else state.diagonal[row]
-    while done < state.size[0] and left >= floor:
-        member, overlap = state.members[done], 0.0
+    members, scale, factor, pivots = state.members, state.scale, state.factor, state.inverse_pivots
+    done = compared = np.int64(state.filled[row])
+    left, sims = state.residual[row] if done else state.diagonal[row], members.sims
+    # Most rows are turned down soon and for good. A spare line keeps their entries in the cache.
+    line = row if done else len(factor) - 1
+    while done < members.size[0] and left >= floor:
+        if done == compared:
+            compared = compare(members, row, done, _SPAN)
+        if compared - done < 4:
+            member, overlap = members.rows[done], 0.0
+            for j in range(done):
+                overlap += factor[line, j] * factor[member, j]
+            factor[line, done] = entry = (scale * sims[done] - overlap) * pivots[done]
+            left, done = left - entry * entry, done + 1
+            continue
+        # Four entries share one pass over the row, and the processor works on them side by side.
+        a, b, c, d = (
+            members.rows[done],
+            members.rows[done + 1],
+            members.rows[done + 2],
+            members.rows[done + 3],
+        )
+        w = x = y = z = 0.0
         for j in range(done):
-            overlap += factor[row, j] * factor[member, j]
-        entry = state.scale * between(state.space, row, member) - overlap
-        entry *= state.inverse_pivots[done]
-        factor[row, done] = entry
-        left -= entry * entry
-        done += 1
-    state.filled[row], state.residual[row] = done, left
+            own = factor[line, j]
+            w, x = w + own * factor[a, j], x + own * factor[b, j]
+            y, z = y + own * factor[c, j], z + own * factor[d, j]
+        w = (scale * sims[done] - w) * pivots[done]
+        x = (scale * sims[done + 1] - x - w * factor[b, done]) * pivots[done + 1]
+        y += w * factor[c, done] + x * factor[c, done + 1]
+        y = (scale * sims[done + 2] - y) * pivots[done + 2]
+        z += w * factor[d, done] + x * factor[d, done + 1] + y * factor[d, done + 2]
+        z = (scale * sims[done + 3] - z) * pivots[done + 3]
+        factor[line, done], factor[line, done + 1] = w, x
+        factor[line, done + 2], factor[line, done + 3] = y, z
+        left, done = left - (w * w + x * x + y * y + z * z), done + 4
+    if line == row or done > _SPAN or done == members.size[0]:
+        state.filled[row], state.residual[row] = done, left
+        for j in range(0 if line == row else done):
+            factor[row, j] = factor[line, j]
     return max(left, 0.0)

@@ -1,6 +1,7 @@
-"""Swaps for log-det and the pairwise objectives, whose value after any swap has a closed form."""
+"""Swaps for log-det, whose value after any swap has a closed form."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from ..jit import kernel
 from ..objectives.function import Ground
 from ..objectives.log_det import Cholesky
-from ..objectives.measures.spaces import DensePoints, between
-from ..objectives.pairwise import NARROW
+from ..objectives.measures.panel import is_narrow
 from ..objectives.similarity import place, to_reference
 
 _SCALES = 0.1, 100.0  # of 1 / sigma², between which single precision can rank the swaps
 _CELLS = 1 << 16  # similarities that are held at once
 _LEAST_RATIO = 1 + 1e-7
+_LARGE = 256  # members from which it pays to rule rows out by a part of them
+_TRIED = 256  # rows that show which members are the closest to most
+_ROUGH = 1e-3  # the error of sums over rough similarities
 
 
 def has_determinant(ground: Ground) -> bool:
@@ -34,19 +37,20 @@ class Determinant:
         self._state, self._fit = ground.states[0], ground.function.fits[0]
         self._matrix, self._size = ground.tables[0].matrix, len(members)
         self._set = np.concatenate([members, np.arange(len(ground), len(self._matrix))])  # kept
-        self._points = place(self._fit, self._matrix[self._set])
-        among = self._state.scale * _sims(self._fit, self._points, self._points, precise=True)
-        self._inverse = np.linalg.inv(np.eye(len(among)) + _flushed(among))
+        points = place(self._fit, self._matrix[self._set])
+        among = self._state.scale * _sims(self._fit, points, points, precise=True)
+        self._among = np.eye(len(among)) + _flushed(among)
+        self._inverse = _inverted(self._among)
 
     def promising(self, rows: np.ndarray) -> np.ndarray:
         """Those of the outside rows that have a swap which gains, the best first."""
         scale, pivots = self._state.scale, self._inverse.diagonal()[: self._size].copy()
         rough = _flushed(scale * self._inverse).astype(np.float32)
-        ratios, step = np.empty(len(rows)), max(_CELLS // len(rough), 256)
-        for start in range(0, len(rows), step):
-            part = rows[start : start + step]
-            sims, diagonal = self._rough_sims(part), 1 + self._state.diagonal[part]
-            ratios[start : start + step] = _best_ratios(sims, rough @ sims, scale, diagonal, pivots)
+        rows = self._uncertain(rows, 1 - pivots.max())
+        ratios = np.empty(len(rows))
+        for span, sims in self._rough_blocks(rows, self._set):
+            diagonal = 1 + self._state.diagonal[rows[span]]
+            ratios[span] = _best_ratios(sims, rough @ sims, scale, diagonal, pivots)
         gaining = np.flatnonzero(ratios > _LEAST_RATIO)
         return rows[gaining[np.argsort(-ratios[gaining], kind="stable")]]
 
@@ -57,12 +61,49 @@ class Determinant:
         columns = state.scale * _sims(self._fit, points[len(self._set) :], points, precise=True)
         return every[_swap_in(self._inverse.copy(), columns, 1 + state.diagonal[rows], self._size)]
 
-    def _rough_sims(self, rows: np.ndarray) -> np.ndarray:
-        space = self._state.space
-        if isinstance(space, DensePoints) and space.gamma and space.points.shape[1] <= NARROW:
-            return _rough_rbf(space.points, space.gamma, rows, self._set)
-        sims = _sims(self._fit, place(self._fit, self._matrix[rows]), self._points, precise=False)
-        return np.ascontiguousarray(_flushed(sims).T, np.float32)
+    def _uncertain(self, rows: np.ndarray, least: float) -> np.ndarray:
+        """Without rows that a part of the set already shows to have no swap that gains.
+
+        Let v be a row's own K/σ² - b·u. Cauchy-Schwarz gives u_j² ≤ v·(1 - A⁻¹_jj), so its ratio
+        is at most A⁻¹_jj + v. And v is only higher over a part of the set.
+        """
+        if len(self._set) < _LARGE or len(rows) < 4 * _TRIED:
+            return rows
+        _, sims = next(self._rough_blocks(rows[:: len(rows) // _TRIED], self._set))
+        closest, scale = np.argsort(-np.einsum("ij,ij->i", sims, sims)), self._state.scale
+        part = closest[: len(closest) // 4]
+        whitening = np.linalg.cholesky(_inverted(self._among[np.ix_(part, part)])).T
+        whitening, left = _flushed(scale * whitening).astype(np.float32), self._state.diagonal[rows]
+        for span, sims in self._rough_blocks(rows, self._set[part]):
+            entries = whitening @ sims
+            left[span] -= np.einsum("ij,ij->j", entries, entries)
+        return rows[left > least - _ROUGH * scale]
+
+    def _rough_blocks(
+        self, rows: np.ndarray, members: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """The members' similarities to some of the rows at a time, in single precision."""
+        space, step = self._state.members.space, max(_CELLS // len(members), 256)
+        points = None if is_narrow(space) else place(self._fit, self._matrix[members])
+        for start in range(0, len(rows), step):
+            span = slice(start, start + step)
+            if points is None:
+                yield span, _rough_rbf(space.points, space.gamma, rows[span], members)
+                continue
+            sims = _sims(self._fit, place(self._fit, self._matrix[rows[span]]), points, False)
+            yield span, np.ascontiguousarray(_flushed(sims).T, np.float32)
+
+
+def _inverted(matrix: np.ndarray) -> np.ndarray:
+    """Of a positive definite matrix. By halves, most of the work is in quick matrix products."""
+    half = len(matrix) // 2
+    if half < 32:
+        return np.linalg.inv(matrix)
+    first = _inverted(matrix[:half, :half])
+    solved = first @ matrix[:half, half:]
+    second = _inverted(matrix[half:, half:] - matrix[half:, :half] @ solved)
+    corner = -solved @ second
+    return np.block([[first - corner @ solved.T, corner], [corner.T, second]])
 
 
 def _flushed(matrix: np.ndarray) -> np.ndarray:
@@ -126,14 +167,23 @@ def _swap_in(inverse: np.ndarray, columns: np.ndarray, diagonal: np.ndarray, siz
     """
     count = len(inverse)
     places, column, solved = np.arange(count), np.empty(count), np.empty(count)
+    # One step of rank one takes a member out of the inverse, and one puts the row in. They wait
+    # for the next row's pass over the inverse, which is too large for the cache.
+    leaving, entering, waiting = np.empty(count), np.empty(count), False
     for row in range(len(columns)):
         left = diagonal[row]
         for j in range(count):
             column[j] = columns[row, places[j]]
         for i in range(count):
             total = 0.0
-            for j in range(count):
-                total += inverse[i, j] * column[j]
+            if waiting:
+                comes, goes = entering[i], leaving[i]
+                for j in range(count):
+                    inverse[i, j] += comes * entering[j] - goes * leaving[j]
+                    total += inverse[i, j] * column[j]
+            else:
+                for j in range(count):
+                    total += inverse[i, j] * column[j]
             solved[i] = total
             left -= total * column[i]
         out, best = -1, _LEAST_RATIO
@@ -141,42 +191,11 @@ def _swap_in(inverse: np.ndarray, columns: np.ndarray, diagonal: np.ndarray, siz
             ratio = left * inverse[j, j] + solved[j] * solved[j]
             if ratio > best:
                 out, best = j, ratio
-        if out < 0:
-            continue
-        # One step of rank one takes the member out of the inverse, and one puts the row in.
-        pivot, share = inverse[out, out], solved[out] / inverse[out, out]
-        for j in range(count):
-            column[j] = inverse[out, j]
-            solved[j] -= share * column[j]
-        solved[out], places[out] = -1.0, count + row
-        for i in range(count):
-            leaving, entering = column[i] / pivot, solved[i] * pivot / best
+        waiting = out >= 0
+        if waiting:
+            pivot, share = inverse[out, out], solved[out] / inverse[out, out]
             for j in range(count):
-                inverse[i, j] += entering * solved[j] - leaving * column[j]
+                leaving[j] = inverse[out, j] / math.sqrt(pivot)
+                entering[j] = (solved[j] - share * inverse[out, j]) * math.sqrt(pivot / best)
+            entering[out], places[out] = -math.sqrt(pivot / best), count + row
     return places[:size]
-
-
-@kernel
-def pairwise_swaps(
-    space: Any, penalty: float, gains: np.ndarray, members: np.ndarray, tiny: float
-) -> None:
-    """One round of swaps, as `swap_members`. `gains` are those of all rows over the members.
-
-    It keeps them so. A member's counts the member against itself, as if it were a copy.
-    """
-    outside = np.ones(len(gains), np.bool_)
-    for member in members:
-        outside[member] = False
-    for at in range(len(members)):
-        old = best = members[at]
-        to_beat = gains[old] + penalty * between(space, old, old) + tiny
-        for row in range(len(gains)):
-            if outside[row] and gains[row] + penalty > to_beat:  # no similarity is above 1
-                gained = gains[row] + penalty * max(between(space, row, old), 0.0)
-                if gained > to_beat:
-                    best, to_beat = row, gained
-        if best != old:
-            for row in range(len(gains)):
-                freed, taken = between(space, row, old), between(space, row, best)
-                gains[row] += penalty * (max(freed, 0.0) - max(taken, 0.0))
-            outside[old], outside[best], members[at] = True, False, best

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..objectives.function import NO_ROWS, Ground
 from .kernels import lazy_greedy, ranked_greedy
+from .pairs import greedy_in_blocks, suits_blocks
 
 
 def outside(ground: Ground, *sets: np.ndarray) -> np.ndarray:
@@ -18,6 +19,8 @@ def greedy(
     ground: Ground, count: int, rows: np.ndarray, start: np.ndarray = NO_ROWS
 ) -> tuple[np.ndarray, np.ndarray]:
     """Up to `count` of the rows, to follow `start`, and their gains. 1 - 1/e if f is monotone."""
+    if suits_blocks(ground, rows):
+        return greedy_in_blocks(ground, count, rows, start)
     return ground.run(lazy_greedy, start, rows, ground.singles[rows], count, ground.tiny)
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..objectives.function import Ground
-from ..objectives.pairwise import Narrow, Pairwise
-from .exchange import Determinant, has_determinant, pairwise_swaps
+from ..objectives.pairwise import Pairwise
+from .exchange import Determinant, has_determinant
 from .greedy import greedy, outside
 from .kernels import swap_members
+from .pairs import pairwise_swaps
 
 _WORK = 1e10  # in the units of Ground.cost
 _ROUNDS = 4
@@ -24,10 +25,10 @@ def swap_search(ground: Ground, k: int, members: np.ndarray) -> np.ndarray:
         if len(members) and state and has_determinant(ground):
             swaps = Determinant(ground, members)
             members = swaps.swapped(swaps.promising(outside(ground, members))[: 2 * k])
-        elif isinstance(state, Pairwise | Narrow):
+        elif isinstance(state, Pairwise):
             gains = ground.gains(members, ground.everything)
             penalty = ground.function.terms[0].weight * state.penalty
-            pairwise_swaps(state.space, penalty, gains, members, ground.tiny * 1e3)
+            pairwise_swaps(state.members.space, penalty, gains, members, ground.tiny * 1e3)
             budget -= len(ground)
         else:
             budget = ground.run(swap_members, members, ground.singles, ground.tiny * 1e3, budget)

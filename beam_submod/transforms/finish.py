@@ -144,7 +144,11 @@ def _weights(state: KeyState, outcome: answer.Outcome) -> tuple[Any, Any, list[i
             "facility-location keeps, and not with reference= or polish=False"
         )
     nearest = Nearest(fit, points)
-    return as_data(fit), points, counts_of(nearest, sample.rows.matrices[place], sample.order, state.used)
+    return (
+        as_data(fit),
+        points,
+        counts_of(nearest, sample.rows.matrices[place], sample.order, state.used),
+    )
 
 
 def times_of(window: Any) -> dict[str, Any]:

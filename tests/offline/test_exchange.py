@@ -5,9 +5,9 @@ import pytest
 from scipy import sparse
 
 from beam_submod.objectives import GraphCut, LogDet, RelevanceDiversity
-from beam_submod.offline.exchange import Determinant
+from beam_submod.offline.exchange import Determinant, _inverted
 from beam_submod.offline.greedy import greedy, outside
-from beam_submod.offline.kernels import swap_members
+from beam_submod.offline.kernels import lazy_greedy, swap_members
 from beam_submod.offline.swap import swap_search
 from beam_submod.selection.bounds import bound_of_all
 from beam_submod.selection.prices.tangent import tangent_bound
@@ -43,6 +43,47 @@ def test_log_det_finds_each_rows_best_swap(sigma, columns):
     assert swaps.swapped(rows).tolist() == members
 
 
+def test_ruling_rows_out_by_a_part_of_the_set_loses_no_swap(monkeypatch):
+    monkeypatch.setattr("beam_submod.offline.exchange._LARGE", 100)
+    X = np.exp(points(2000))
+    ground = ground_of(LogDet(gamma=0.1, scale="none"), X, 130)
+    members = greedy(ground, 130, ground.everything[:1900])[0]
+    swaps, rows = Determinant(ground, members), outside(ground, members)
+    inverse = np.linalg.inv(np.eye(130) + F.rbf(X[members], X[members], 0.1))
+    assert _inverted(swaps._among) == pytest.approx(inverse, abs=1e-10)
+    sims = F.rbf(X[members], X[rows], 0.1)
+    solved = inverse @ sims
+    ratios = (np.outer(inverse.diagonal(), 2 - (sims * solved).sum(0)) + solved**2).max(0)
+    left = swaps._uncertain(rows, 1 - inverse.diagonal().max())
+    assert set() < set(rows[ratios > 1]) <= set(left) and len(left) < 0.95 * len(rows)
+
+
+@pytest.mark.parametrize("columns", [1, 6, 40])
+def test_log_dets_gains_over_many_members(columns):
+    X = points(90, columns)
+    ground = ground_of(LogDet(gamma=1 / columns, scale="none", sigma=0.5), X, 75)
+    f, members = F.log_det(F.rbf(X, X, 1 / columns), 0.5), np.arange(75)
+    true = np.array([f([*members, row]) - f(members) for row in range(75, 90)])
+    assert ground.gains(members, np.arange(75, 90)) == pytest.approx(true, abs=1e-10)
+    picks, gains = greedy(ground, 75, ground.everything)  # which stops rows early and resumes them
+    assert gains.sum() == pytest.approx(f(picks), rel=1e-10)
+    assert gains[-1] == pytest.approx(ground.gains(picks[:-1], outside(ground, picks[:-1])).max())
+
+
+@pytest.mark.parametrize("penalty", [0.001, 30])
+def test_greedy_in_blocks_is_greedy(penalty):
+    X = np.tile(points(400, 5), (2, 1))  # each row ties with its copy
+    objective = 0.5 * RelevanceDiversity(gamma=0.5, scale="none", penalty=penalty)
+    ground = ground_of(objective, X, 62, scores=1 + X[:, 0] ** 2, keep=[3])
+    rows, start = np.random.default_rng(0).permutation(800)[:790], np.array([5, 9])
+    rows = rows[~np.isin(rows, start)]
+    picks, gains = greedy(ground, 60, rows, start)
+    same, theirs = ground.run(lazy_greedy, start, rows, ground.singles[rows], 60, ground.tiny)
+    assert (picks % 400 == same % 400).all() and gains == pytest.approx(theirs)
+    assert picks[0] == rows[rows % 400 == picks[0] % 400][0]  # the earlier copy
+    assert (len(picks) == 60) == (penalty < 1)
+
+
 @pytest.mark.parametrize("order", ["shuffled", "sorted"])
 def test_log_dets_pool_and_swaps_reach_greedys_value(order):
     X = points(3000) if order == "shuffled" else np.sort(points(3000), axis=0)
@@ -67,10 +108,10 @@ def test_pairwise_swaps_are_those_of_the_general_loop():
 
 
 @pytest.mark.parametrize("gamma", [0.01, 1, 300])
-@pytest.mark.parametrize("size", [3, 32, 35, 75])
+@pytest.mark.parametrize("size", [3, 32, 35, 99])
 def test_penalties_in_blocks_are_those_of_the_definition(size, gamma):
-    X = points(100)
-    ground = ground_of(GraphCut(gamma=gamma, scale="none"), X, 80)
+    X = points(110)
+    ground = ground_of(GraphCut(gamma=gamma, scale="none"), X, 100)
     f, members = F.graph_cut(F.rbf(X, X, gamma)), np.arange(size)
     rows = outside(ground, members)
     expected = [f([*members, row]) - f(members) for row in rows]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...objectives.function import Ground
 from ...objectives.measures.spaces import Sets
-from ...objectives.pairwise import Narrow, Pairwise, Summed
+from ...objectives.pairwise import Pairwise, Summed
 from ...objectives.similarity import place, to_itself
 from ...offline.exchange import has_determinant
 from ...thresholds.kernels import sum_of_best
@@ -34,6 +34,6 @@ def tangent_bound(ground: Ground, k: int, picks: np.ndarray, gained: float) -> f
 
 def _is_inner_product(state: Any) -> bool:
     """Of a pairwise objective's similarity. A clipped cosine is none, and a user's is not known."""
-    if isinstance(state, Pairwise | Narrow):
-        return isinstance(state.space, Sets) or bool(state.space.gamma)
+    if isinstance(state, Pairwise):
+        return isinstance(state.members.space, Sets) or bool(state.members.space.gamma)
     return isinstance(state, Summed)
