@@ -14,7 +14,6 @@ from .wire import Packed
 
 Records: TypeAlias = Any  # list[Any] | Packed | Slim | pa.RecordBatch
 _OBJECT_OVERHEAD = 4  # Python objects take about this many times their encoded size
-_BYTES_OVERHEAD = 48  # of a bytes object in a list
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +60,7 @@ class Slim:
 
 def take(records: Records, rows: slice | np.ndarray) -> Records:
     if isinstance(records, Packed):
-        return Packed(take(records.items, rows))
+        return records[rows]
     if isinstance(records, Slim):
         return replace(records, rest=take(records.rest, rows))
     if isinstance(rows, slice):
@@ -78,7 +77,7 @@ def join(parts: Sequence[Any]) -> Records:
     if len(parts) == 1:
         return parts[0]
     if all(isinstance(part, Packed) for part in parts):
-        return Packed([item for part in parts for item in part.items])
+        return Packed.join(parts)
     if isinstance(parts[0], Slim):  # `Rows.join` sees to it that all are, and alike
         return replace(parts[0], rest=_one_batch([part.rest for part in parts]))
     if all(isinstance(part, pa.RecordBatch) for part in parts):
@@ -109,8 +108,6 @@ def as_list(records: Records) -> list[Any]:
 
 def record_bytes(batch: Records) -> int:
     """Roughly the memory of one record."""
-    if isinstance(batch, wire.Packed):
-        return sum(map(len, batch.items)) // max(len(batch), 1) + _BYTES_OVERHEAD
     if not isinstance(batch, list):
         return batch.nbytes // max(len(batch), 1)
     few = batch[:: len(batch) // 4 + 1]

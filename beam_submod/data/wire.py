@@ -9,7 +9,7 @@ import uuid
 import zlib
 import zoneinfo
 from collections import OrderedDict, namedtuple
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ import numpy as np
 
 from ..errors import FormatError, SubmodError
 from .matrix import Sparse, check_sparse
+from .ragged import taken
 
 MAGIC = b"BSUBMOD\x00"
 VERSION = 2
@@ -34,7 +35,8 @@ class _Extension(NamedTuple):
 _EXTENSIONS: dict[int, _Extension] = {}
 _NUMPY = np.ndarray, np.generic
 _CODES: dict[type, int] = {}
-_ARRAY, _SCALAR, _NAMED_TUPLE, _PACKED, _PICKLE = 1, 2, 3, 126, 127
+_ARRAY, _SCALAR, _NAMED_TUPLE, _PACKED, _LISTED, _PICKLE = 1, 2, 3, 125, 126, 127
+_LIST = b"\xdd"  # MessagePack's mark of a list whose length takes four bytes
 
 
 def register(
@@ -129,27 +131,64 @@ def _code_of(value: Any) -> int | None:
     return _NAMED_TUPLE if isinstance(value, tuple) and hasattr(value, "_fields") else None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Packed:
-    """A list whose items are encoded one by one. They take a quarter of the memory of objects,
-    and pass through a job's steps unread. Where data must hold no code, it is written as a list."""
+    """A list whose items are encoded one by one, to pass through a job's steps unread. In one
+    buffer they take little memory, and the garbage collector does not have to visit each."""
 
-    items: list[bytes]
+    data: bytes
+    starts: np.ndarray  # of each item, and then the end of the last
 
     @staticmethod
     def of(values: list[Any]) -> "Packed":
-        return Packed(list(map(_packer(objects=True).pack, values)))
+        return Packed.of_items(list(map(_packer(objects=True).pack, values)))
+
+    @staticmethod
+    def of_items(items: list[bytes]) -> "Packed":
+        sizes = np.fromiter(map(len, items), np.int64, len(items))
+        return Packed.of_sizes(b"".join(items), sizes)
+
+    @staticmethod
+    def of_sizes(data: bytes, sizes: np.ndarray) -> "Packed":
+        starts = np.zeros(len(sizes) + 1, np.int64)
+        np.cumsum(sizes, dtype=np.int64, out=starts[1:])
+        if starts[-1] != len(data):
+            raise FormatError("the records do not have the length that is given for them")
+        return Packed(data, starts)
+
+    @staticmethod
+    def join(parts: Sequence["Packed"]) -> "Packed":
+        sizes = np.concatenate([part.sizes for part in parts])
+        return Packed.of_sizes(b"".join([part.data for part in parts]), sizes)
 
     def __len__(self) -> int:
-        return len(self.items)
+        return len(self.starts) - 1
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Packed":
+        """A copy, so that a few rows do not hold on to the others."""
+        at = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
+        data = np.frombuffer(self.data, np.uint8)
+        data, starts = taken(data, self.starts, np.ascontiguousarray(at, np.int64))
+        return Packed(data.tobytes(), starts)
 
     def values(self) -> list[Any]:
-        return [unpack(item, objects=True) for item in self.items]
+        return unpack(_LIST + len(self).to_bytes(4) + self.data, objects=True)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return self.starts[1:] - self.starts[:-1]
+
+    @property
+    def nbytes(self) -> int:
+        return len(self.data) + 8 * len(self)
 
 
 def _encode(objects: bool, value: Any) -> Any:
     if type(value) is Packed:
-        return msgpack.ExtType(_PACKED, msgpack.packb(value.items)) if objects else value.values()
+        if not objects:  # data that must hold no code
+            return value.values()
+        sizes = value.sizes.astype("<u4").tobytes()
+        return msgpack.ExtType(_PACKED, msgpack.packb([value.data, sizes]))
     code = _code_of(value)
     if code == _ARRAY and value.nbytes < 1 << 16:  # the same bytes, sooner, for many small keys
         body = _array_header(value.dtype, value.shape) + value.tobytes()
@@ -174,7 +213,10 @@ def _decode(objects: bool, code: int, data: bytes) -> Any:
     if code == _ARRAY:
         return _array(msgpack.unpackb(data))
     if code == _PACKED and objects:
-        return Packed(msgpack.unpackb(data))
+        items, sizes = msgpack.unpackb(data)
+        return Packed.of_sizes(items, np.frombuffer(sizes, "<u4"))
+    if code == _LISTED and objects:  # in the state of a job that an earlier release began
+        return Packed.of_items(msgpack.unpackb(data))
     if code == _PICKLE and objects:
         return pickle.loads(data)
     if code not in _EXTENSIONS:

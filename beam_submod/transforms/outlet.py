@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from ..data import wire
 from .messages import Candidates
 
 LARGE_BYTES = 4 << 20
@@ -60,8 +59,6 @@ def size_of(data: Any) -> int:
     if isinstance(data, list | tuple):
         few = data[:: len(data) // 64 + 1]
         return sum(map(size_of, few)) * len(data) // max(len(few), 1)
-    if isinstance(data, wire.Packed):
-        return sum(map(len, data.items))
     if isinstance(data, bytes | str):
         return len(data)
     return 8 if isinstance(data, np.generic) else getattr(data, "nbytes", 8)
