@@ -28,8 +28,8 @@ class Accounted(NamedTuple):
 
 def accounted(result: Result | SmallResults) -> Accounted:
     if isinstance(result, SmallResults):
-        picks = sum(len(own["gains"]) for own in result.own)
-        return Accounted(sum(own["seen"] for own in result.own), picks - len(result.records), 0)
+        table = result.table
+        return Accounted(sum(table.columns["seen"]), sum(table.counts) - len(result.records), 0)
     summary, head = result.summary, not result.first
     if not summary.final:
         return Accounted(0, 0, 0)

@@ -10,6 +10,7 @@ import numpy as np
 from ..data import records, wire
 from ..data.records import Records
 from ..data.rows import Rows
+from ..selection.small.summaries import Summaries
 from ..summary import Summary
 from . import spool
 
@@ -143,29 +144,23 @@ def _result(encoded: bytes) -> Result:
 class SmallResults:
     """The results of many small keys of one window, which would cost more to send one by one."""
 
-    shared: dict[str, Any]  # the fields that all the summaries have in common
-    own: list[dict[str, Any]]  # the others, for each key
+    table: Summaries
     records: Records  # the picks of all keys in turn
 
     def summaries(self, cls: type[Summary] = Summary) -> Iterator[Summary]:
         """With their records."""
         picked = records.as_list(self.records)
-        return (cls(**self.shared, **own, records=picked[span]) for own, span in self._spans())
+        return (cls(**fields, records=picked[span]) for fields, span in self.table.fields())
 
     def results(self) -> Iterator[Result]:
-        for own, span in self._spans():
-            picked = records.take(self.records, span)
-            picked = picked.values() if isinstance(picked, wire.Packed) else picked
-            yield Result(Summary(**self.shared, **own), picked, {}, None, 0, len(picked))
-
-    def _spans(self) -> Iterator[tuple[dict[str, Any], slice]]:
-        start = 0
-        for own in self.own:
-            yield own, slice(start, start := start + len(own["gains"]))
+        picked = self.records.values() if isinstance(self.records, wire.Packed) else self.records
+        for fields, span in self.table.fields():
+            yield Result(Summary(**fields), picked[span], {}, None, 0, len(fields["gains"]))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _small_results, (wire.pack([self.shared, self.own, self.records], objects=True),)
+        return _small_results, (wire.pack([self.records, *self.table], objects=True),)
 
 
 def _small_results(encoded: bytes) -> SmallResults:
-    return SmallResults(*wire.unpack(encoded, objects=True))
+    picked, *table = wire.unpack(encoded, objects=True)
+    return SmallResults(Summaries(*table), picked)

@@ -25,14 +25,10 @@ def finished(settings, kind, matrices, tags=None):
     matrix, starts = np.concatenate(matrices), np.cumsum([0, *map(len, matrices)])
     rows = Rows((matrix,), np.arange(len(matrix)) if tags is None else np.array(tags))
     assert answers.handles(settings, (kind,))
-    shared, own, picks = answers.finish(settings, (kind,), rows, starts)
-    picks = iter(picks.tolist())
+    groups, table, picks = answers.finish(settings, (kind,), rows, starts)
     return {
-        group: (
-            vars(Summary(ids=None, **shared, **fields)),
-            [next(picks) - starts[group] for _ in fields["gains"]],
-        )
-        for group, fields in own.items()
+        group: (vars(Summary(**fields)), (picks[span] - starts[group]).tolist())
+        for group, (fields, span) in zip(groups.tolist(), table.fields(), strict=True)
     }
 
 

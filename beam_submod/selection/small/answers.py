@@ -1,5 +1,6 @@
 """Which selections can be finished together, and their summaries."""
 
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from ..answer import _RANDOM_SETS
 from ..selection import Selection
 from ..settings import Settings
 from . import kernels
+from .summaries import Summaries
 
 # The values that are handled; None stands for any. An unknown parameter is not handled.
 _PARAMETERS: dict[type, dict[str, Any]] = {
@@ -29,8 +31,8 @@ _HELD_SIMS = 1 << 18
 
 
 class Answers(NamedTuple):
-    shared: dict[str, Any]  # the fields that all the summaries have in common
-    own: dict[int, dict[str, Any]]  # the others, for each group that has an answer
+    groups: np.ndarray  # those that have an answer
+    summaries: Summaries  # with neither ids nor records
     picks: np.ndarray  # of those groups in turn, as positions among all rows
 
 
@@ -78,8 +80,10 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
         kernels.feature_based(state._replace(matrix=matrix), task, found)
     found.counts[_distinct(rows.tags, groups) < sizes] = 0
     picked = np.arange(len(rows)) - starts[groups] < found.counts[groups]
-    fields = _fields(settings, kinds, function, sizes, found, found.gains[picked].tolist())
-    return Answers(*fields, found.picks[picked])
+    done = np.flatnonzero(found.counts)
+    found = kernels.Found(*(own[picked] for own in found[:2]), *(own[done] for own in found[2:]))
+    summaries = _summaries(Selection(settings, kinds), function, sizes[done].tolist(), found)
+    return Answers(done, summaries, found.picks)
 
 
 @lru_cache(maxsize=1024)
@@ -130,41 +134,30 @@ def _facility_location(
             sims, held = [], 0
 
 
-def _fields(
-    settings: Settings,
-    kinds: tuple[str, ...],
-    function: Function,
-    sizes: np.ndarray,
-    found: kernels.Found,
-    gains: list[float],
-) -> tuple[dict[str, Any], dict[int, dict[str, Any]]]:
-    promise = offline.promise(settings.offline, function.monotone, settings.k)
+def _summaries(
+    empty: Selection, function: Function, sizes: list[int], found: kernels.Found
+) -> Summaries:
+    promise = offline.promise(empty.settings.offline, function.monotone, empty.settings.k)
     # Without a selector, the claim does not depend on the value or the bound.
-    claim = claims.claim_of(Selection(settings, kinds), function, promise, 0.0, 0.0)
-    basis = claims.basis_of(Selection(settings, kinds))
-    shared = {"guarantee": claim.ratio, "in_expectation": claim.in_expectation, "basis": basis}
-    own, start = {}, 0
-    columns = sizes, found.counts, found.values, found.bounds, found.random_values
-    for group, line in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
-        size, count, value, bound, random = line
-        if not count:
-            continue
-        if (bound := min(bound, function.maximum)) != value:
-            bound = claims.widened(function, bound, 0.0, 0.0)
-        bound, notes = claims.reported(bound, value, claim, 0.0), []
-        if count < settings.k:
-            selection = Selection(settings, kinds, arrived=size, fitted_at=size)
-            notes = claims.notes_of(selection, None, count)
-        own[group] = {
-            "gains": gains[start : start + count],
-            "value": value,
-            "upper_bound": bound,
-            "seen": size,
-            "stored": size,
-            "notes": [*notes, *claim.notes],
-            "value_all_rows": value,
-            "value_random": random,
-            "upper_bound_all_rows": bound,
-        }
-        start += count
-    return shared, own
+    claim = claims.claim_of(empty, function, promise, 0.0, 0.0)
+    counts, values, bounds = found.counts.tolist(), found.values.tolist(), []
+    for value, bound in zip(
+        values, np.minimum(found.bounds, function.maximum).tolist(), strict=True
+    ):
+        wide = bound if bound == value else claims.widened(function, bound, 0.0, 0.0)
+        bounds.append(claims.reported(wide, value, claim, 0.0))
+    shapes: dict[tuple[int, int], int] = {}
+    columns = {
+        **dict.fromkeys(("value", "value_all_rows"), values),
+        **dict.fromkeys(("upper_bound", "upper_bound_all_rows"), bounds),
+        **dict.fromkeys(("seen", "stored"), sizes),
+        "value_random": found.random_values.tolist(),
+        "notes": [shapes.setdefault(pair, len(shapes)) for pair in zip(sizes, counts, strict=True)],
+    }
+    notes = [
+        [*claims.notes_of(replace(empty, arrived=size, fitted_at=size), None, count), *claim.notes]
+        for size, count in shapes
+    ]
+    shared: dict[str, Any] = {"ids": None, "guarantee": claim.ratio, "in_expectation": claim.in_expectation}
+    shared["basis"] = claims.basis_of(empty)
+    return Summaries(shared, columns, {"gains": found.gains.tolist()}, counts, notes)

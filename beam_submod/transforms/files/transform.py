@@ -155,14 +155,14 @@ def _conclude(_: bool, files: FileSet, tallies: list[Tally], parts: list[Any] | 
 
 def _completed(result: Any, files: FileSet, unkeyed: int) -> Any:
     note = f"rejected rows without key or window, which no summary counts: {unkeyed:,}"
-
-    def changes(key: Any, notes: list[str]) -> dict[str, Any]:
-        return {"key": files.typed_key(key), "notes": [*notes, note] if unkeyed else notes}
-
+    more = [note] if unkeyed else []
     if isinstance(result, SmallResults):
-        return replace(result, own=[own | changes(own["key"], own["notes"]) for own in result.own])
-    summary = result.summary
-    return replace(result, summary=replace(summary, **changes(summary.key, summary.notes)))
+        table = result.table
+        columns = {**table.columns, "key": list(map(files.typed_key, table.columns["key"]))}
+        notes = [own + more for own in table.notes]
+        return replace(result, table=table._replace(columns=columns, notes=notes))
+    key, notes = files.typed_key(result.summary.key), result.summary.notes + more
+    return replace(result, summary=replace(result.summary, key=key, notes=notes))
 
 
 def _rejects(_: Tally, rejects: list[Any]) -> list[Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data import records
+from ...data import records, wire
 from ...data.rows import Rows
 from ...features import access
 from ...selection.small import answers
@@ -17,7 +17,7 @@ from ..outlet import size_of
 from ..parcels import PIECE_BYTES
 from ..step import ROWS_SERIAL, ROWS_STORED
 
-_SUMMARY_BYTES, _PICK_BYTES = 256, 32  # roughly, without the key and the records
+_SUMMARY_BYTES = 64  # roughly, without the key and the picks
 
 
 def applies(config: Config) -> bool:
@@ -27,34 +27,31 @@ def applies(config: Config) -> bool:
 
 def finish(
     config: Config, names: list[bytes], rows: Rows, sizes: np.ndarray, window: Any
-) -> tuple[list[int], list[SmallResults]]:
+) -> tuple[np.ndarray, list[SmallResults]]:
     """The keys that are now finished, by position, and their results. The rows are key by key."""
     rows = rows if config.has_tags else rows.numbered(0)
     starts = np.concatenate([[0], np.cumsum(sizes)])
-    shared, found, picks = answers.finish(config.settings, config.kinds, rows, starts)
-    ROWS_SERIAL.inc(sum(own["seen"] for own in found.values()))
-    picked, start = records.take(rows.records, picks), 0
-    ids = None
-    if config.id is not None and found:
-        plain = picked if hasattr(picked, "schema") else records.as_list(picked)
-        ids = access.as_values(access.column(plain, config.id))
-    for at, own in found.items():
-        ROWS_STORED.update(own["stored"])
-        stop = start + len(own["gains"])
-        own["key"], own["ids"], start = keys.decode(names[at]), ids and ids[start:stop], stop
-    whole = SmallResults({**shared, **times_of(window)}, list(found.values()), picked)
-    return list(found), list(_pieces(whole, max(map(len, names)))) if found else []
+    done, table, picks = answers.finish(config.settings, config.kinds, rows, starts)
+    if not len(done):
+        return done, []
+    ROWS_SERIAL.inc(sum(table.columns["seen"]))
+    for stored in table.columns["stored"]:
+        ROWS_STORED.update(stored)
+    picked = records.take(rows.records, picks)
+    table.shared.update(times_of(window))
+    table.columns["key"] = [keys.decode(names[at]) for at in done.tolist()]
+    if config.id is not None:
+        readable = picked.values() if isinstance(picked, wire.Packed) else picked
+        table.per_pick["ids"] = access.as_values(access.column(readable, config.id))
+    return done, list(_pieces(SmallResults(table, picked), max(map(len, names))))
 
 
 def _pieces(whole: SmallResults, key_bytes: int) -> Iterator[SmallResults]:
     """Halves it until each piece is small enough to travel, or has one key."""
-    own, picked = whole.own, whole.records
-    size = size_of(picked) + _PICK_BYTES * len(picked) + (_SUMMARY_BYTES + key_bytes) * len(own)
-    if size <= PIECE_BYTES or len(own) == 1:
+    count, picked = len(whole.table.counts), whole.records
+    size = size_of(picked) + size_of(whole.table.per_pick) + (_SUMMARY_BYTES + key_bytes) * count
+    if size <= PIECE_BYTES or count == 1:
         yield whole
         return
-    half = len(own) // 2
-    middle = sum(len(fields["gains"]) for fields in own[:half])
-    for fields, span in ((own[:half], slice(middle)), (own[half:], slice(middle, None))):
-        piece = SmallResults(whole.shared, fields, records.take(picked, span))
-        yield from _pieces(piece, key_bytes)
+    for table, span in (whole.table.part(0, count // 2), whole.table.part(count // 2, count)):
+        yield from _pieces(SmallResults(table, records.take(picked, span)), key_bytes)

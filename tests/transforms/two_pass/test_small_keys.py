@@ -77,7 +77,7 @@ def test_the_summaries_are_those_of_the_way_without_buckets(
         assert runner.count("rows_serial") == 600
         return {(key, summary.window_start): vars(summary) for key, summary in found}
 
-    monkeypatch.setattr(together, "PIECE_BYTES", 2000)
+    monkeypatch.setattr(together, "PIECE_BYTES", 1000)
     with_buckets = summaries()
     assert Counter(whole_keys) == {"together": 58, "alone": 2}
     monkeypatch.setattr(small_keys, "MANY_KEYS", 10**9)
