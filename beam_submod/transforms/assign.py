@@ -13,6 +13,7 @@ from apache_beam.transforms.window import GlobalWindows, IntervalWindow
 from ..data import wire
 from ..data.matrix import Matrix, stack
 from ..errors import SubmodError
+from ..objectives.base import Basic
 from ..selection.nearest import Nearest, similar_term
 from . import keys
 from .config import Config
@@ -116,11 +117,11 @@ def _weighed(group: tuple[bytes, Iterable[Any]]) -> Iterator[Result]:
 class _Picks:
     """Of one key and window, with the rows that each has drawn so far."""
 
-    def __init__(self, encoded: list[bytes]) -> None:
+    def __init__(self, encoded: list[bytes], objective: Basic) -> None:
         pieces = sorted(map(wire.unpack, encoded), key=lambda piece: piece[0])
         _, firsts, fits, widths, matrices = zip(*pieces, strict=True)
         points: Matrix = stack(matrices)
-        self.nearest, self.widths = Nearest(fits[0], points), tuple(widths[0])
+        self.nearest, self.widths = Nearest(objective._with_code(fits[0]), points), tuple(widths[0])
         self.weights, self.nbytes = np.zeros(len(points), np.int64), 2 * points.nbytes
         self._bounds = [*sorted(set(firsts)), len(points)]
 
@@ -136,7 +137,8 @@ class Assign(beam.DoFn):
     """Its work is one matrix product, so it leaves BLAS its threads."""
 
     def __init__(self, config: Config, window_coder: Any, lines: bool) -> None:
-        self._matrix = similar_term(config.settings.objective)[1]
+        term, self._matrix = similar_term(config.settings.objective)
+        self._objective = config.settings.objective._terms[term].objective
         self._window_coder, self._lines = window_coder, lines
 
     def start_bundle(self) -> None:
@@ -177,7 +179,7 @@ class Assign(beam.DoFn):
     def _picks_of(self, window: Any, key: bytes, named: Any) -> _Picks | None:
         if (window, key) not in self._picks:
             encoded = list(named[wire.pack([self._window_coder.encode(window), key])])
-            picks = self._picks[window, key] = _Picks(encoded) if encoded else None
+            picks = self._picks[window, key] = _Picks(encoded, self._objective) if encoded else None
             self._bytes += _KEY_BYTES + (picks.nbytes if picks else 0)
         return self._picks[window, key]
 

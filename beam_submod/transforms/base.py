@@ -120,6 +120,9 @@ class Base(beam.PTransform):
         items = {
             "objective": repr(settings.objective)[:500],
             "k": settings.k if config.share is None else f"{100 * config.share:g}%",
+            **({} if settings.counted else {"k": None}),
+            "budget": settings.budget,
+            "split": settings.split,
             "epsilon": settings.epsilon,
             "algorithm": settings.algorithm,
             "offline": settings.offline if isinstance(settings.offline, str) else "custom",

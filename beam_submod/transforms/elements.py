@@ -12,6 +12,7 @@ from apache_beam.transforms.window import GlobalWindows
 from ..errors import SubmodError
 from ..features.columns import Columns
 from ..objectives.base import Objective
+from ..objectives.targeted import with_query
 from ..selection.settings import rules_of
 from . import balance, engines, plans, saved
 from .arguments import Arguments, config_of
@@ -27,7 +28,7 @@ from .step import Outputs, split, with_rejects
 
 class OverElements(Base):
     def __init__(self, given: Arguments, **keying: Any) -> None:
-        objective = given["objective"]
+        objective = with_query(given["objective"], given["query"])
         if isinstance(objective, Objective):
             objective = objective._on(Columns.among(given))
         every = seconds_of("emit_every", given["emit_every"], least=1e-3)

@@ -39,7 +39,7 @@ class Finish(Step):
 
     def _finish(self, candidates: Candidates, window: Any) -> Iterator[Result]:
         state = KeyState.from_data(candidates.data, self.config, candidates.key)
-        return results_of(state, answer.finish(state.selection), window, candidates.final)
+        return results_of(state, state.finish(), window, candidates.final)
 
 
 @beam.typehints.with_output_types(Any)  # `SmallResults` too, in a job whose later steps take them

@@ -77,6 +77,8 @@ def test_unusual_groups_are_left_to_the_general_path():
         (FeatureBased(), "text", {}),
         (FeatureBased(), "vector", {"polish": False}),
         (FeatureBased(), "vector", {"certify": True}),
+        (FeatureBased(), "vector", {"budget": 2.0}),
+        (FacilityLocation(similarity="tanimoto"), "vector", {}),
         (FeatureBased(), "vector", {"offline": "exact"}),
         (FacilityLocation(gamma=2), "vector", {}),
         (FacilityLocation(reference_size=5), "vector", {}),

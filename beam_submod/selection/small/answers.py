@@ -16,9 +16,9 @@ from ...objectives.function import Function
 from ...objectives.similarity import _moments, to_reference
 from ...offline.swap import _ROUNDS
 from .. import claims
-from ..answer import _RANDOM_SETS
 from ..selection import Selection
 from ..settings import Settings
+from ..uniform import SETS
 from . import kernels
 from .summaries import Summaries
 
@@ -46,6 +46,7 @@ def handles(settings: Settings, kinds: tuple[str, ...]) -> bool:
         all(n in known and (known[n] is None or v in known[n]) for n, v in given.items())
         and kinds[0] in ("features", "vector")
         and settings.offline in ("auto", "greedy")
+        and settings.budget is None
         and settings.polish
         and not settings.certify
     )
@@ -61,7 +62,7 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
     example = rows.bare()[:1]
     function = Selection(settings, kinds).fit(example, 1, closed=True)
     shuffled = np.concatenate([_shuffled(size, settings.seed) for size in sizes.tolist()])
-    task = kernels.Task(starts, shuffled, settings.k, _ROUNDS, 1 << 60, _RANDOM_SETS)
+    task = kernels.Task(starts, shuffled, settings.k, _ROUNDS, 1 << 60, SETS)
     per_row = np.zeros(len(rows), np.int64), np.zeros(len(rows))
     found = kernels.Found(*per_row, np.zeros_like(sizes), *np.zeros((3, len(sizes))))
     matrix = np.ascontiguousarray(rows.matrices[0], np.float64)
@@ -158,6 +159,10 @@ def _summaries(
         [*claims.notes_of(replace(empty, arrived=size, fitted_at=size), None, count), *claim.notes]
         for size, count in shapes
     ]
-    shared: dict[str, Any] = {"ids": None, "guarantee": claim.ratio, "in_expectation": claim.in_expectation}
+    shared: dict[str, Any] = {
+        "ids": None,
+        "guarantee": claim.ratio,
+        "in_expectation": claim.in_expectation,
+    }
     shared["basis"] = claims.basis_of(empty)
     return Summaries(shared, columns, {"gains": found.gains.tolist()}, counts, notes)

@@ -14,7 +14,7 @@ from ..messages import Batch, Message
 from ..outlet import Outlet
 from ..step import Outputs, in_window, split, typed, with_rejects
 from ..store import KeyStore
-from . import sample, sift, small_keys
+from . import sample, sift, small_keys, totals
 from .start import SMALL, SNAPSHOTS, Start
 
 
@@ -31,8 +31,8 @@ def two_passes(
     nothing is buffered; it gets a side input that is empty if no key needs them.
     """
     window_fn = first.windowing.windowfn
-    # Saved state must meet its key in Start, and an unkeyed job has no small keys to speak of.
-    bucketing = config.keyed and not (folders and folders.parts)
+    # Saved state and shares must meet their key in Start, and an unkeyed job has no small keys to speak of.
+    bucketing = config.keyed and not (folders and folders.parts) and not config.settings.split
     sampled = first | "Sample" >> beam.ParDo(sample.Sample(config, bucketing)).with_outputs(
         small_keys.BUCKETS, main="main"
     )
@@ -64,6 +64,8 @@ def two_passes(
         whole.append(dispersed[small_keys.WHOLE])
     if len(messages) > 1:
         samples = messages | "AllSamples" >> beam.Flatten()
+    if config.settings.split:
+        samples = totals.with_shares(config, samples, repeated)
     started = (
         samples
         | "GroupSamples" >> beam.GroupByKey()
