@@ -31,7 +31,7 @@ def two_passes(
     nothing is buffered; it gets a side input that is empty if no key needs them.
     """
     window_fn = first.windowing.windowfn
-    # Saved state and shares must meet their key in Start, and an unkeyed job has no small keys to speak of.
+    # Saved state and shares must meet their key in Start, and an unkeyed job has no small keys.
     bucketing = config.keyed and not (folders and folders.parts) and not config.settings.split
     sampled = first | "Sample" >> beam.ParDo(sample.Sample(config, bucketing)).with_outputs(
         small_keys.BUCKETS, main="main"
