@@ -9,6 +9,7 @@ from apache_beam.yaml.yaml_errors import map_errors_to_standard_format
 from . import transforms
 from .errors import SubmodError
 from .objectives import registry
+from .objectives.measures.custom import imported
 
 __all__ = ["Summarize"]
 
@@ -22,7 +23,8 @@ class Summarize(beam.PTransform):
     Args:
         k: the most rows to pick for each key and window, or a share such as 10%. With
             `cost` and `budget` it is optional.
-        objective: a name that `beam-submod objectives` lists.
+        objective: a name that `beam-submod objectives` lists. The default is facility-location,
+            or targeted if there is a `query`: a list of rows, or the name of a file.
         params: the objective's parameters.
         key: a field or a list of fields. Without it, each window has one summary.
         error_handling: `output` names an output for rejected rows, and `threshold` limits
@@ -32,7 +34,7 @@ class Summarize(beam.PTransform):
     def __init__(
         self,
         k: int | str | None = None,
-        objective: str = "facility-location",
+        objective: str | None = None,
         params: Any = None,
         key: Any = None,
         error_handling: Any = None,
@@ -41,7 +43,8 @@ class Summarize(beam.PTransform):
         super().__init__()
         if k is None and options.get("budget") is None:
             raise SubmodError("give k, or cost and budget")
-        function = registry.create(objective, params or {})
+        default = "facility-location" if options.get("query") is None else "targeted"
+        function = registry.create(objective or default, imported(params or {}))
         options["k"] = k
         self._summarize: Any = (
             transforms.Summarize.PerKey(function, key=key, **options)

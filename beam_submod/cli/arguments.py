@@ -87,7 +87,6 @@ def _add_method(parser: argparse.ArgumentParser, needs_k: bool) -> None:
         "NAME",
         "facility-location (the default), another name that `beam-submod objectives` lists, or a "
         "sum such as '0.7*log-det(features=a,b) + 0.3*coverage(text=body)'",
-        default="facility-location",
     )
     _flag(group, "param", "NAME=VALUE", "a parameter of the objective; repeatable", action="append")
     _flag(group, "scale", "HOW", "auto, none, or standard for mean 0 and variance 1 in each column")
@@ -134,7 +133,7 @@ def _add_summarize(parser: argparse.ArgumentParser) -> None:
     _flag(group, "report", "FILE.html", "a self-contained page of the results")
     _flag(group, "assignments", "FILE", "the nearest pick of each row that was used")
     _flag(group, "keep", "FILE", "rows that are already chosen; the picks complement them")
-    _flag(group, "query", "FILE", "examples of the rows to find, for the objective targeted")
+    _flag(group, "query", "FILE", "examples of the rows to find; implies --objective targeted")
     _flag(group, "save-state", "DIR", "save the sketches here for a later run")
     _flag(group, "resume", "DIR", "continue these sketches; files that they hold are skipped")
     _flag(

@@ -38,6 +38,7 @@ _STATS = {
     "value_random": pa.float64(),
     "upper_bound_all_rows": pa.float64(),
     "confidence": pa.float64(),
+    "cost": pa.float64(),
 }
 
 

@@ -13,6 +13,7 @@ from ..errors import SubmodError
 from ..features.columns import ROLES, Columns
 from ..objectives import registry
 from ..objectives.base import Objective, Sum, Term
+from ..objectives.measures.custom import imported
 from ..validate import choice, number
 
 _PART = re.compile(r"(?:([^*(]+)\*)?\s*([\w-]+)\s*(?:\((.*)\))?", re.DOTALL)
@@ -31,9 +32,13 @@ class Part:
         return [field.name for field in dataclasses.fields(registry.BY_NAME[self.name])]
 
 
+def written(args: argparse.Namespace) -> str:
+    return args.objective or ("targeted" if getattr(args, "query", None) else "facility-location")
+
+
 def _parts(args: argparse.Namespace) -> list[Part]:
     """A flag reaches each part that has the parameter and does not set it itself."""
-    parts = [_part(text) for text in _split(args.objective, "+")]
+    parts = [_part(text) for text in _split(written(args), "+")]
     shared = {name: _value(text) for name, text in map(_assignment, args.param or [])}
     if args.scale is not None:
         choice("--scale", args.scale, ("auto", "none", "standard"))
@@ -57,7 +62,7 @@ def objective_of(args: argparse.Namespace) -> tuple[Objective, list[str | None]]
     for part in _parts(args):
         named = isinstance(part.params.get("reference"), str) and "reference" in part.parameters
         references.append(part.params.pop("reference") if named else None)
-        objective = registry.create(part.name, part.params)
+        objective = registry.create(part.name, imported(part.params))
         terms.append(Term(part.weight, objective, Columns.of(**part.columns)))
     return Sum(tuple(terms)), references
 

@@ -3,8 +3,11 @@
 import argparse
 import math
 
+import numpy as np
+
 from .. import limits, offline
 from ..errors import counted
+from ..objectives import Targeted
 from ..objectives.function import sample_size
 from ..selection.pool import pool_size
 from ..selection.settings import Settings
@@ -23,6 +26,11 @@ def run(args: argparse.Namespace, console: Console) -> None:
     dimensions = whole("--dimensions", args.dimensions, 1, limits.DIMENSIONS)
     # A reference file is not read; a sample of the default size stands in for it.
     objective = formula.objective_of(args)[0]
+    parts = [term.objective for term in objective._terms]
+    stand_in = np.zeros((1, dimensions))  # the examples do not bear on a plan
+    objective = objective._with(
+        [p._with_examples(stand_in) if isinstance(p, Targeted) else p for p in parts]
+    )
     names = "k", "epsilon", "algorithm", "offline", "seed", "estimate", "solutions", "spacing"
     settings = Settings(objective, **{name: getattr(args, name) for name in names})
     terms = objective._terms
@@ -48,7 +56,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
         ("state size", f"at most {_size(size)} of features, plus the records of the rows"),
         ("work per row", f"at most {gains:,} gains for the solutions, plus the pool's greedy step"),
     ]
-    title = f"{args.objective}, k = {args.k:,}, epsilon = {args.epsilon:g}"
+    title = f"{formula.written(args)}, k = {args.k:,}, epsilon = {args.epsilon:g}"
     console.show(
         [
             f"{title}, {counted(dimensions, 'dimension')}",

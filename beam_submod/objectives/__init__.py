@@ -9,6 +9,7 @@ from .graph_cut import GraphCut
 from .log_det import LogDet
 from .relevance_diversity import RelevanceDiversity
 from .set_function import SetFunction
+from .targeted import Targeted
 
 __all__ = [
     "Coverage",
@@ -20,4 +21,5 @@ __all__ = [
     "Objective",
     "RelevanceDiversity",
     "SetFunction",
+    "Targeted",
 ]

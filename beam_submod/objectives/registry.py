@@ -15,6 +15,7 @@ from .graph_cut import GraphCut
 from .log_det import LogDet
 from .relevance_diversity import RelevanceDiversity
 from .set_function import SetFunction
+from .targeted import Targeted
 
 BY_NAME: dict[str, Any] = {
     cls.name: cls
@@ -26,6 +27,7 @@ BY_NAME: dict[str, Any] = {
         GraphCut,
         RelevanceDiversity,
         DirectedCut,
+        Targeted,
     )
 }
 
@@ -57,6 +59,11 @@ def from_data(data: list[dict[str, Any]]) -> Objective:
     if any(term["name"] == SetFunction.name for term in data):
         raise FormatError(
             "the sketch uses a SetFunction, and bytes hold no code; pass it again as objective="
+        )
+    if any(isinstance(term["params"].get("similarity"), dict) for term in data):
+        raise FormatError(
+            "the sketch uses your own similarity, and bytes hold no code; "
+            "pass it again as objective="
         )
     terms = [
         Term(term["weight"], create(term["name"], term["params"]), Columns.of(**term["columns"]))

@@ -11,6 +11,8 @@ from ...objectives.coverage import Coverage
 from ...objectives.facility_location import FacilityLocation
 from ...objectives.feature_based import FeatureBased
 from ...objectives.function import NO_ROWS, Function, Ground
+from ...objectives.served import Served
+from ...objectives.targeted import Targeted
 from ...objectives.weights import weights_of
 from . import kernels
 from .kernels import CAP, CHANCE, LOG, NEAREST, ROOT
@@ -188,8 +190,62 @@ class Cover(Columns):
         return np.where(floors > exact, np.nextafter(floors, floors.dtype.type(-1)), floors)
 
 
+class Examples(Columns):
+    """Targeted. An example has a column for its nearest pick, and then one for its total.
+
+    The totals count near-copies in full, unless they are those of kept rows. That only adds.
+    """
+
+    form = NEAREST
+
+    def __init__(self, term: Term, state: Served, rows: np.ndarray, prices: Prices) -> None:
+        self._count = count = state.sims.shape[1]
+        kept = len(state.sims) - state.free
+        self._cover = cover = Cover(term, state.sims, rows, kept, Prices())
+        self.ids, self.given = np.arange(2 * count), _spread(prices, 2 * count)
+        self.bases, self.weights = np.append(cover.bases, np.ones(count)), np.tile(cover.weights, 2)
+        self._totals = Sparse(state.starts, state.examples, state.amounts_beside_kept())[rows]
+
+    @property
+    def ceiling(self) -> Any:
+        return np.repeat([1.0, np.inf], self._count)
+
+    def lines(self, levels: np.ndarray) -> np.ndarray:
+        near, totals = np.split(levels, 2)
+        return np.vstack([self._cover.lines(near), self._roots(totals)])
+
+    def scores(self, levels: np.ndarray) -> np.ndarray:
+        near, totals = np.split(levels, 2)
+        rest = kernels.sparse_scores(*self._cells(self._totals), self._roots(totals))
+        return self._cover.scores(near) + rest
+
+    def cells(self, rows: np.ndarray, lowest: np.ndarray) -> Cells:
+        near, totals = (
+            self._cover.cells(rows, lowest[: self._count]),
+            self._cells(self._totals[rows]),
+        )
+        places = np.repeat(near.starts[1:], np.diff(totals.starts))
+        totals = totals._replace(columns=totals.columns + self._count)
+        joined = (np.insert(a, places, b) for a, b in zip(near[1:], totals[1:], strict=True))
+        return Cells(near.starts + totals.starts, *joined)
+
+    def reached(self, picks: np.ndarray) -> np.ndarray:
+        _, columns, amounts, _ = self._cells(self._totals[picks])
+        first, second, _ = kernels.largest_three(columns, amounts, self._count)
+        total = np.bincount(columns, amounts, self._count)
+        totals = np.maximum([total, total - first, total - first - second], 0.0)
+        return np.hstack([self._cover.reached(picks), np.sqrt(1 + totals) - 1])
+
+    def _roots(self, levels: np.ndarray) -> np.ndarray:
+        return kernels.tangents(ROOT, levels, np.ones(self._count), self._cover.weights)
+
+    def _cells(self, totals: Sparse) -> Cells:
+        gains = totals.values / (np.sqrt(1 + totals.values) + 1)
+        return Cells(totals.starts, totals.columns.astype(np.int32), totals.values, gains)
+
+
 def has_prices(function: Function) -> bool:
-    priced = FeatureBased, Coverage, FacilityLocation
+    priced = FeatureBased, Coverage, FacilityLocation, Targeted
     return all(type(term.objective) in priced for term in function.terms)
 
 
@@ -200,6 +256,8 @@ def columns_of(ground: Ground, rows: np.ndarray, prices: list[Prices]) -> list[C
         kept = len(table.tags) - len(ground)
         if isinstance(term.objective, FacilityLocation):
             found.append(Cover(term, state.sims, rows, kept, given))
+        elif isinstance(term.objective, Targeted):
+            found.append(Examples(term, state, rows, given))
         else:
             found.append(Totals(term, fit, table, rows, kept, given))
     return found

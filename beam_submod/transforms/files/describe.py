@@ -7,9 +7,10 @@ from typing import Any
 
 from ...errors import SubmodError, counted, some
 from ...features import access
-from ...features.columns import KINDS, Columns
+from ...features.columns import KINDS, Columns, Needs
 from ...io import Dataset, ReadOptions, open_dataset
 from ...objectives.base import Objective, Sum, Term
+from ...objectives.targeted import with_query
 from ...selection.settings import Settings, rules_of
 from ...validate import number
 from .. import saved
@@ -24,6 +25,7 @@ from .roles import Roles, resolve_all
 def describe(given: Arguments) -> FileSet:
     if not isinstance(given["objective"], Objective):
         Settings(given["objective"], 1)  # it says what an objective is
+    given = {**given, "objective": with_query(given["objective"], given["query"])}
     options = ReadOptions(**{f.name: given[f.name] for f in dataclasses.fields(ReadOptions)})
     window = _window_seconds(given)
     resume, save = path_of(given["resume"]), path_of(given["save_state"])
@@ -37,7 +39,7 @@ def describe(given: Arguments) -> FileSet:
     schema = sources.schema_of(dataset, timestamp)
     sources.check_schema(resume, earlier, schema)
 
-    cost = given.get("cost") and dataset.resolve(given["cost"])
+    cost = given["cost"] and dataset.resolve(given["cost"])
     columns, notes = _columns(given, dataset, roles, {id_, timestamp, cost, *keys}, earlier)
     roles.measure(dataset, earlier["schema"]["lengths"] if earlier else {})
     parts = zip(given["objective"]._terms, columns, _references(given), strict=True)
@@ -52,7 +54,7 @@ def describe(given: Arguments) -> FileSet:
         key=slots[0] if len(slots) == 1 else slots or None,
         id=id_,
         dimensions=lengths.pop() if len(lengths) == 1 else None,
-        **({"cost": roles.slot(cost, "number")} if cost else {}),
+        cost=cost and roles.slot(cost, "number"),
     )
     if given["keep"]:
         config = side_files.with_kept(config, os.fspath(given["keep"]), dataset, roles, options)
@@ -171,8 +173,10 @@ def _term(
 ) -> Term:
     objective: Any = term.objective
     if reference:
-        rows = side_files.read_reference(os.fspath(reference), columns, roles, options, rules)
+        needs = Needs("reference", rules=rules)
+        rows = side_files.read_reference(os.fspath(reference), columns, roles, options, needs)
         objective = dataclasses.replace(objective, reference=rows)
+    objective = side_files.with_examples(objective, columns, roles, options, rules)
     if isinstance(weights := getattr(objective, "weights", None), dict) and columns.features:
         for name in sorted(weights.keys() - set(columns.features)):
             raise SubmodError(f"weights names {name!r}, which is not one of the features")

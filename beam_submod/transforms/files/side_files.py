@@ -1,7 +1,9 @@
-"""The small files that are read whole before the job starts: kept rows and reference rows."""
+"""The small files that are read whole before the job starts: kept rows, references and queries."""
 
+import os
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,11 +12,12 @@ from ...data import records
 from ...data.matrix import Matrix
 from ...errors import SubmodError
 from ...features import access
-from ...features.columns import Columns, Needs
+from ...features.columns import RULES, Columns, Needs
 from ...features.extract import extract
 from ...io import Chunk, Dataset, ReadOptions, open_dataset
 from ...io.convert import canonical_text
 from ...io.paths import format_by_name
+from ...objectives import Objective, Targeted
 from ..config import Config
 from ..prepare import Loaded, prepare_kept
 from .roles import Roles
@@ -45,17 +48,46 @@ def with_kept(
 
 
 def read_reference(
-    path: str, columns: Columns, roles: Roles, options: ReadOptions, rules: int
+    path: str, columns: Columns, roles: Roles, options: ReadOptions, needs: Needs
 ) -> Matrix:
-    side, chunk = _read(path, options, rules)
+    side, chunk = _read(path, options, needs.rules)
     if not len(chunk):
-        raise SubmodError(f"{path}: the reference has no rows")
+        raise SubmodError(f"{path}: the {needs.objective} has no rows")
     columns = replace(columns, score=None)
     loaded = _load(side, chunk, roles, [columns])
-    found = extract([(Needs("reference", rules=rules), columns)], loaded.column)
-    if bad := found.odd | found.broken | loaded.problems:
+    found = extract([(needs, columns)], loaded.column)
+    if bad := found.odd | found.barred | found.broken | loaded.problems:
         raise SubmodError(f"{chunk.file}, row {chunk.rows[min(bad)]}: {bad[min(bad)]}")
     return found.matrices[0]
+
+
+def with_examples(
+    part: Any, columns: Columns, roles: Roles, options: ReadOptions, rules: int
+) -> Any:
+    """One part of an objective, with the rows of the file that its query names, if it does."""
+    if not _names_a_file(part):
+        return part
+    needs = part._cell_needs(rules)._replace(objective="query")
+    return part._with_examples(
+        read_reference(os.fspath(part.query), columns, roles, options, needs)
+    )
+
+
+def with_query_files(objective: Objective) -> Objective:
+    """As `with_examples`, for a transform whose own rows come from no file."""
+    parts = []
+    for _, part, columns in objective._terms:
+        if _names_a_file(part) and columns.kind:
+            roles, options = Roles(), ReadOptions()
+            side = _open(os.fspath(part.query), options, RULES)  # type: ignore[attr-defined]
+            slots = roles.columns(side, replace(columns, score=None))
+            part = with_examples(part, slots, roles, options, RULES)
+        parts.append(part)
+    return objective._with(parts)
+
+
+def _names_a_file(part: Any) -> bool:
+    return isinstance(part, Targeted) and isinstance(part.query, str | os.PathLike)
 
 
 def _open(path: str, options: ReadOptions, rules: int) -> Dataset:
