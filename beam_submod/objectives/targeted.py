@@ -91,11 +91,13 @@ class Targeted(Similar):
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
         points = place(fit, table.matrix)
         sims = to_reference(fit, points, precise=True)
-        entries, (rows, examples) = shares(sims), sims.shape
-        cells, count = copies.cells(fit["cells"], coordinates(fit, points), Sparse(*entries))
+        entries, (rows, examples) = Sparse(*shares(sims)), sims.shape
+        cells, count = copies.cells(fit["cells"], coordinates(fit, points), entries)
         return lambda: Served(
             sims,
-            *entries,
+            entries.starts,
+            entries.columns,
+            entries.values,
             cells,
             rows - table.kept,
             np.zeros(examples),
