@@ -99,6 +99,9 @@ class RelevanceDiversity(Similar):
         return self._worth(fit, scores)
 
     def _notes(self, fit: Fit, table: Table, picks: np.ndarray, k: int) -> list[str]:
+        return super()._notes(fit, table, picks, k) + self._on_penalty(table, picks, k)
+
+    def _on_penalty(self, table: Table, picks: np.ndarray, k: int) -> list[str]:
         scores, others = table.scores[picks], np.delete(table.scores, picks)
         if self.diversity is not None or not (self.penalty and len(picks) and len(others)):
             return []

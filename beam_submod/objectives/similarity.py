@@ -15,7 +15,7 @@ from ..features.arrays import as_matrix, check_finite
 from ..features.columns import RULES, Columns, Needs
 from ..features.inputs import is_table, parse
 from ..validate import choice, number, whole
-from .base import Basic, Fit, Sample
+from .base import Basic, Fit, Sample, Table
 from .measures import custom, measure_of
 from .measures.mixed import fit_mixed
 from .measures.points import moments
@@ -100,6 +100,16 @@ class Similar(Basic):
 
     def _error(self, fit: Fit) -> float:
         return custom.ROUNDING if callable(self.similarity) else super()._error(fit)
+
+    def _notes(self, fit: Fit, table: Table, picks: np.ndarray, k: int) -> list[str]:
+        rows = table.matrix
+        words = self.similarity == "tanimoto" and isinstance(rows, Sparse) and not rows.width
+        if words and len(table.tags) > 1 and table.width == 1:
+            return [
+                "each row is a single token, so tanimoto only tells equal rows from others; "
+                "a column with strings of bits must be named as the vector"
+            ]
+        return []
 
     def _cell_needs(self, rules: int) -> Needs:
         if self.similarity == "tanimoto":
