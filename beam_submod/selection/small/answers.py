@@ -13,7 +13,8 @@ from ...data.rows import Rows
 from ...objectives.facility_location import FacilityLocation
 from ...objectives.feature_based import FeatureBased, Screened
 from ...objectives.function import Function
-from ...objectives.similarity import _moments, to_reference
+from ...objectives.measures.points import moments
+from ...objectives.similarity import to_reference
 from ...offline.swap import _ROUNDS
 from .. import claims
 from ..selection import Selection
@@ -106,8 +107,8 @@ def _placed(
     gammas = np.zeros(len(sizes))
     if rbf or scaled:
         sample = matrix[order]
-        moments = np.array([_moments(sample[a:b]) for a, b in pairwise(starts.tolist())])
-        means, variances = moments[:, 0], moments[:, 1]
+        both = np.array([moments(sample[a:b]) for a, b in pairwise(starts.tolist())])
+        means, variances = both[:, 0], both[:, 1]
         matrix = matrix - np.repeat(means, sizes, axis=0)
     if scaled:
         matrix /= np.repeat(np.sqrt(np.where(variances > 0, variances, 1.0)), sizes, axis=0)
