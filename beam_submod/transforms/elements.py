@@ -20,6 +20,7 @@ from .assign import assign, check_resumable, without_records
 from .base import Base, seconds_of
 from .collect import Collect, CollectUntimed
 from .config import Config
+from .files.side_files import with_query_files
 from .messages import Batch, Rejected
 from .one_pass import one_pass
 from .prepare import prepare_kept
@@ -30,7 +31,7 @@ class OverElements(Base):
     def __init__(self, given: Arguments, **keying: Any) -> None:
         objective = with_query(given["objective"], given["query"])
         if isinstance(objective, Objective):
-            objective = objective._on(Columns.among(given))
+            objective = with_query_files(objective._on(Columns.among(given)))
         every = seconds_of("emit_every", given["emit_every"], least=1e-3)
         config = config_of(objective, given, id=given["id"], emit_every=every, **keying)
         keep = given["keep"]
