@@ -8,8 +8,9 @@ from .errors import FormatError, SubmodError
 if TYPE_CHECKING:
     from . import objectives
     from .check import check_objective
-    from .in_memory import select
+    from .in_memory import score, select
     from .offline import Offline
+    from .selection.scoring.comparison import Score
     from .sketch import Sketch
     from .summary import Summary
     from .transforms import Summarize
@@ -18,22 +19,26 @@ __version__ = "0.2.0"
 __all__ = [
     "FormatError",
     "Offline",
+    "Score",
     "Sketch",
     "SubmodError",
     "Summarize",
     "Summary",
     "check_objective",
     "objectives",
+    "score",
     "select",
 ]
 
 # Loaded on first use: `Sketch` must not import Beam, and `--help` needs neither Beam nor numba.
 _MODULES = {
     "Offline": "offline",
+    "Score": "selection.scoring.comparison",
     "Sketch": "sketch",
     "Summarize": "transforms",
     "Summary": "summary",
     "check_objective": "check",
+    "score": "in_memory",
     "select": "in_memory",
 }
 

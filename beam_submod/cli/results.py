@@ -17,8 +17,9 @@ from ..features.columns import Columns
 from ..features.mixed import plottable
 from ..io.added import FILE
 from ..io.jsonable import as_text
+from ..selection.scoring.comparison import Score
 from ..summary import Summary
-from ..transforms import Preview, Reasons, Result, Tally, accounted, add_up
+from ..transforms import FileSet, Preview, Reasons, Result, Tally, accounted, add_up
 from .scratch import Scratch
 from .task import Task
 
@@ -118,7 +119,7 @@ def gather(task: Task, scratch: Scratch, index: dict[str, Any]) -> Results:
     task.check_balance(index["splits"], tallies, add_up(piece.counts for piece in pieces))
     pieces.sort(key=lambda piece: (_identity(piece), piece.first))
     groups = [_joined(list(own), task) for _, own in groupby(pieces, _identity)]
-    groups.sort(key=lambda group: _place(group.summary, task))
+    groups.sort(key=lambda group: order_of(group.summary, task))
     listings = [(fields[0], fields[-1]) for fields in chunks if fields[-1]]
     return Results(groups, tallies, task.unkeyed(tallies), listings)
 
@@ -157,19 +158,19 @@ def confidence(summary: Summary) -> float | None:
     return 1.0 if summary.upper_bound_all_rows == summary.upper_bound else 0.99
 
 
-def key_label(summary: Summary, task: Task) -> str | None:
+def key_label(summary: Summary | Score, task: FileSet) -> str | None:
     parts = task.key_parts(summary.key)
     return ", ".join("(missing)" if part is None else as_text(part) for part in parts) or None
 
 
-def window_label(summary: Summary) -> str | None:
+def window_label(summary: Summary | Score) -> str | None:
     if summary.window_start is None or summary.window_end is None:
         return None
     start, end = (t.isoformat(" ")[:19] for t in (summary.window_start, summary.window_end))
     return f"{start} to {end.removeprefix(start[:11])} UTC"
 
 
-def _place(summary: Summary, task: Task) -> tuple[Any, ...]:
+def order_of(summary: Summary | Score, task: FileSet) -> tuple[Any, ...]:
     """By key, numbers by size even if they are text, and then by window."""
     places = []
     for part in task.key_parts(summary.key):

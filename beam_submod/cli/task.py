@@ -39,17 +39,21 @@ class Task(FileSet):
 
 
 def describe(args: argparse.Namespace, dry_run: bool, piped: str | None) -> tuple[Any, Task]:
-    """The transform, which gets each flag that has the name of one of its arguments."""
     objective, references = formula.objective_of(args)
     targets = Targets(args.output, args.stats, args.rejects, args.report, args.assignments)
     if args.assignments:
         similar_term(objective)  # it refuses an objective without a similarity
     read = [*args.inputs, *filter(None, (args.keep, args.query, *references))]
     _check_targets(targets, read, args.save_state, dry_run)
+    transform = transform_of(args, objective, references)
+    return transform, Task(**vars(transform.files), targets=targets, piped=piped)
+
+
+def transform_of(args: argparse.Namespace, objective: Any, references: list[str | None]) -> Any:
+    """It gets each flag that has the name of one of its arguments."""
     names = inspect.signature(Summarize.Files).parameters.keys() & vars(args).keys()
     given = {name: getattr(args, name) for name in names - {"objective"}}
-    transform = Summarize.Files(args.inputs, objective, reference=references, **given)
-    return transform, Task(**vars(transform.files), targets=targets, piped=piped)
+    return Summarize.Files(args.inputs, objective, reference=references, **given)
 
 
 def _check_targets(targets: Targets, read: list[str], save: str | None, dry_run: bool) -> None:

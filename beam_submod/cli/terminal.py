@@ -4,6 +4,7 @@ import re
 import shutil
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from ..data import records
@@ -11,7 +12,9 @@ from ..errors import counted
 from ..features import access
 from ..io.jsonable import as_text
 from ..report.verdicts import certified_percent
+from ..selection.scoring.comparison import Score
 from ..summary import Summary
+from ..transforms import FileSet
 from .console import printable
 from .results import Group, Results, key_label, window_label
 from .task import Task
@@ -30,11 +33,10 @@ def overview(task: Task, results: Results) -> list[str]:
         lines += [*_table(group, task, _PICKS // (1 + many)), ""]
     summaries = [group.summary for group in groups]
     if many:
-        noun = "keys and windows" if task.window_seconds else "keys"
-        noun = noun if task.keys else "windows"
+        noun = groups_noun(task)
         lines.append(f"... and {len(groups) - len(shown):,} more {noun}.")
         lines += _all_bounds(summaries, noun)
-    lines += _notes(summaries)
+    lines += notes(summaries)
     return lines + _totals(task, results)
 
 
@@ -44,12 +46,22 @@ def _percent(summary: Summary) -> int | None:
     return certified_percent(summary.value_all_rows, summary.upper_bound_all_rows)
 
 
-def _heading(summary: Summary, task: Task) -> str:
+def groups_noun(task: FileSet) -> str:
+    return "windows" if not task.keys else "keys and windows" if task.window_seconds else "keys"
+
+
+def group_name(summary: Summary | Score, task: FileSet) -> str:
+    """For the start of a line; empty if there are no keys or windows."""
     key = key_label(summary, task)
     names = [key and f"{', '.join(task.keys)} = {_cut(key, _LONG_CELL)}", window_label(summary)]
     name = ", ".join(filter(None, names))
+    return name and f"{name}: "
+
+
+def _heading(summary: Summary, task: Task) -> str:
     usable = counted(summary.seen - summary.rejected, "row")
-    return f"{name}{name and ': '}{counted(len(summary.gains), 'pick')} from {usable}"
+    cost = "" if summary.cost is None else f", at a cost of {summary.cost:,.10g}"
+    return f"{group_name(summary, task)}{counted(len(summary.gains), 'pick')} from {usable}{cost}"
 
 
 def _worth(summary: Summary) -> list[str]:
@@ -60,15 +72,15 @@ def _worth(summary: Summary) -> list[str]:
         scope = "" if summary.basis == "fixed" else " on a sample of the rows"
         return [f"  value {summary.value:.6g}{scope}"]
     digits = 6 if random is not None and abs(value - random) < 1e-3 * abs(value) else 4
-    text = f"  value {_figure(value, digits)} over all rows"
+    text = f"  value {figure(value, digits)} over all rows"
     if random is not None:
-        text += f", against {_figure(random, digits)} for a uniform sample"
+        text += f", against {figure(random, digits)} for a uniform sample"
     if (percent := _percent(summary)) is not None:
         return [text, f"  {'' if percent == 100 else f'at least {percent}% of '}the best possible"]
     return [text]
 
 
-def _figure(value: float, digits: int) -> str:
+def figure(value: float, digits: int) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
@@ -98,11 +110,15 @@ def _table(group: Group, task: Task, most: int) -> list[str]:
             left_out += 1
         else:
             columns.append(column)
-    lines = ["  " + "  ".join(row).rstrip() for row in zip(*map(_aligned, columns), strict=True)]
+    lines = side_by_side(columns)
     rest = [(len(group.records) - len(picks), "more pick"), (left_out, "more column")]
     if more := " and ".join(counted(count, noun) for count, noun in rest if count):
         lines.append(f"  ({more} in the output)")
     return lines
+
+
+def side_by_side(columns: list[list[str]]) -> list[str]:
+    return ["  " + "  ".join(row).rstrip() for row in zip(*map(_aligned, columns), strict=True)]
 
 
 def _cell(value: Any) -> str:
@@ -142,7 +158,7 @@ def _all_bounds(summaries: list[Summary], noun: str) -> list[str]:
     ]
 
 
-def _notes(summaries: list[Summary]) -> list[str]:
+def notes(summaries: Sequence[Summary | Score]) -> list[str]:
     """Notes that differ only in their numbers are told once. The totals tell of rejects."""
     examples: dict[str, str] = {}
     counts: Counter[str] = Counter()

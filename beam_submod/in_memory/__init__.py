@@ -1,5 +1,6 @@
 """Calls for rows that fit in memory."""
 
 from .picking import select
+from .scoring import score
 
-__all__ = ["select"]
+__all__ = ["score", "select"]

@@ -7,6 +7,7 @@ for the YAML provider.
 from .balance import accounted, add_up, lost
 from .files.file_set import FileSet, from_json
 from .files.reads import Event
+from .files.scoring import Scored, score_files
 from .files.tally import Tally
 from .files.transform import Handover
 from .messages import Preview, Reasons, Result
@@ -21,6 +22,7 @@ __all__ = [
     "Preview",
     "Reasons",
     "Result",
+    "Scored",
     "Summarize",
     "Tally",
     "accounted",
@@ -29,4 +31,5 @@ __all__ = [
     "from_json",
     "in_window",
     "lost",
+    "score_files",
 ]

@@ -27,21 +27,23 @@ def with_kept(
     config: Config, path: str, dataset: Dataset, roles: Roles, options: ReadOptions
 ) -> Config:
     """The job with the file's rows as kept. The file may lack the key and id columns."""
-    side, chunk = _read(path, options, config.settings.rules)
+    side, chunk = read_side(path, options, config.settings.rules)
     if not len(chunk):
         return config
-    loaded = _load(side, chunk, roles, [columns for _, columns in config.inputs])
+    loaded = load_side(side, chunk, roles, [columns for _, columns in config.inputs])
     keys = (
         [] if config.key is None else config.key if isinstance(config.key, tuple) else [config.key]
     )
     # Half a key would match nothing, so one key column calls for the others.
-    keyed = any(_has(side, roles.slots[str(name)][0]) for name in keys)
+    keyed = any(has_column(side, roles.slots[str(name)][0]) for name in keys)
     for name in map(str, keys):
         column = roles.slots[name][0]
-        loaded.values[name] = _names(side, chunk, column, dataset) if keyed else [None] * len(chunk)
+        loaded.values[name] = (
+            names_in(side, chunk, column, dataset) if keyed else [None] * len(chunk)
+        )
     if config.id is not None:
-        if _has(side, str(config.id)) or any(needs.ids for needs, _ in config.inputs):
-            loaded.values[config.id] = _names(side, chunk, str(config.id), dataset)
+        if has_column(side, str(config.id)) or any(needs.ids for needs, _ in config.inputs):
+            loaded.values[config.id] = names_in(side, chunk, str(config.id), dataset)
         else:
             loaded.values[config.id] = [f"\0kept {row}" for row in range(len(chunk))]
     return prepare_kept(config, loaded)
@@ -50,11 +52,11 @@ def with_kept(
 def read_reference(
     path: str, columns: Columns, roles: Roles, options: ReadOptions, needs: Needs
 ) -> Matrix:
-    side, chunk = _read(path, options, needs.rules)
+    side, chunk = read_side(path, options, needs.rules)
     if not len(chunk):
         raise SubmodError(f"{path}: the {needs.objective} has no rows")
     columns = replace(columns, score=None)
-    loaded = _load(side, chunk, roles, [columns])
+    loaded = load_side(side, chunk, roles, [columns])
     found = extract([(needs, columns)], loaded.column)
     if bad := found.odd | found.barred | found.broken | loaded.problems:
         raise SubmodError(f"{chunk.file}, row {chunk.rows[min(bad)]}: {bad[min(bad)]}")
@@ -100,7 +102,7 @@ def _open(path: str, options: ReadOptions, rules: int) -> Dataset:
     return open_dataset([path], replace(options, input_format=declared), rules)
 
 
-def _read(path: str, options: ReadOptions, rules: int) -> tuple[Dataset, Chunk]:
+def read_side(path: str, options: ReadOptions, rules: int) -> tuple[Dataset, Chunk]:
     side = _open(path, options, rules)
     if len(side.files) > 1:
         raise SubmodError(f"{path}: name one file, not {len(side.files)}")
@@ -114,7 +116,7 @@ def _read(path: str, options: ReadOptions, rules: int) -> tuple[Dataset, Chunk]:
     return side, Chunk(records.join([chunk.records for chunk in chunks]), file, rows)
 
 
-def _load(side: Dataset, chunk: Chunk, roles: Roles, terms: list[Columns]) -> Loaded:
+def load_side(side: Dataset, chunk: Chunk, roles: Roles, terms: list[Columns]) -> Loaded:
     wanted = {
         name
         for columns in terms
@@ -125,7 +127,7 @@ def _load(side: Dataset, chunk: Chunk, roles: Roles, terms: list[Columns]) -> Lo
     return replace(roles, slots=slots).load(side, chunk)
 
 
-def _has(side: Dataset, column: str) -> bool:
+def has_column(side: Dataset, column: str) -> bool:
     try:
         side.resolve(column)
     except SubmodError:
@@ -133,7 +135,7 @@ def _has(side: Dataset, column: str) -> bool:
     return True
 
 
-def _names(side: Dataset, chunk: Chunk, column: str, dataset: Dataset) -> pa.Array:
+def names_in(side: Dataset, chunk: Chunk, column: str, dataset: Dataset) -> pa.Array:
     """Keys or ids in the type that they have in the input, since 7 is not "7"."""
     cells = access.plain(side.parse(chunk, side.resolve(column), "key")[0])
     head = dataset.head()

@@ -1,0 +1,1 @@
+"""The value of someone else's picks: `matching` finds their rows, and `comparison` values them."""

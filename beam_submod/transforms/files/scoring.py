@@ -1,0 +1,153 @@
+"""Scores picks against files. It reads them as a pipeline does, but in this process."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Container, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from apache_beam.pvalue import TaggedOutput
+from apache_beam.transforms.window import TimestampedValue
+
+from ...data.matrix import Sparse
+from ...data.rows import Rows
+from ...errors import SubmodError
+from ...features import access
+from ...features.tokens import ids_of
+from ...io import ReadOptions
+from ...selection.reservoir import NO_CUTOFF, Sample
+from ...selection.scoring.comparison import Comparison, Score
+from ...selection.scoring.matching import Group, Matcher
+from .. import keys
+from .file_set import FileSet
+from .picks_file import read_picks
+from .reading import Read
+from .tally import Tally, total
+
+_HELD_BYTES = 512 << 20  # of the samples that one round of reads gathers
+_LEAST_SAMPLE, _ROWS_A_PICK = 16_384, 64
+_GROUP_BYTES = 1 << 16  # that a key takes beside its sample
+_EPOCH = dt.datetime.fromtimestamp(0, dt.UTC)
+
+
+class Scored(NamedTuple):
+    scores: list[Score]
+    seen: int
+    rejected: Counter[str]  # by reason
+    unpicked: int  # the keys and windows that have rows and no picks
+
+
+class _Plan(NamedTuple):
+    comparison: Comparison
+    rows: int
+    cutoff: int  # rows whose priority is at most this are the sample
+
+
+def score_files(files: FileSet, path: str, options: ReadOptions) -> Scored:
+    config = files.config
+    picks = read_picks(files, path, options)
+    matcher = Matcher(picks, config.cost is not None, lambda group: _label(files, group))
+    counts, sizes, tallies = Counter[Group](), Counter[Group](), list[Tally]()
+    for output in _outputs(files, first=True):
+        if isinstance(output, TaggedOutput):
+            tally, rejects = output.value
+            tallies.append(tally)
+            if rejects and picks.ids is not None:
+                ids = [access.field(reject.element, str(config.id)) for reject in rejects]
+                matcher.see_unusable(ids_of(ids), [reject.reason for reject in rejects])
+        for group, rows, _ in _groups(output):
+            counts[group] += len(rows)
+            sizes[group] += rows.nbytes
+            matcher.see(group, rows)
+    if complaint := files.too_many_rejected(tallies):
+        raise SubmodError(complaint)
+
+    scores, plans, held = list[Score](), dict[Group, _Plan](), 0
+    for group, found in matcher.found(counts).items():
+        comparison, count = Comparison(config.new_selection(group[0]), found), counts[group]
+        size = min(_sample_size(comparison, found.rows, sizes[group] // count), count)
+        more = sizes[group] * size // count + _GROUP_BYTES
+        if plans and held + more > _HELD_BYTES:
+            scores += _compared(files, plans)
+            plans, held = {}, 0
+        plans[group], held = _Plan(comparison, count, NO_CUTOFF * size // count), held + more
+    scores += _compared(files, plans)
+    files.check_unchanged()
+    seen, rejected = sum(t.seen for t in tallies), total(t.rejected for t in tallies)
+    return Scored(scores, seen, rejected, len(counts) - len(scores))
+
+
+def _sample_size(comparison: Comparison, picks: Rows, row_bytes: int) -> int:
+    settings, sparse = comparison.settings, any(isinstance(m, Sparse) for m in picks.matrices)
+    most = max(settings.sample_bytes // (row_bytes + 1), 2 * len(picks), 256)
+    size = min(max(_LEAST_SAMPLE, _ROWS_A_PICK * len(picks)), most)
+    return max(size, settings.sample_rows(sparse, row_bytes, True) * settings.refines)
+
+
+def _compared(files: FileSet, plans: dict[Group, _Plan]) -> Iterator[Score]:
+    """One read for the samples. Larger keys may need one for our picks, and one for the values."""
+    parts: dict[Group, list[tuple[Rows, np.ndarray]]] = {group: [] for group in plans}
+    for group, rows, priorities in _read(files, plans):
+        drawn = np.flatnonzero(priorities <= np.uint64(plans[group].cutoff))
+        parts[group].append((rows[drawn], priorities[drawn]))
+    waiting = {}
+    for group, (comparison, count, cutoff) in plans.items():
+        priorities = np.concatenate([own for _, own in parts[group]])
+        rows = Rows.absorb([rows for rows, _ in parts.pop(group)])
+        comparison.begin(Sample.of((rows, priorities), cutoff, count))
+        if len(rows) < count:
+            waiting[group] = comparison
+            continue
+        comparison.pick()
+        if comparison.wants_all:
+            comparison.cover(rows)
+    for group, rows, priorities in _read(files, {g for g, c in waiting.items() if c.wants_rest}):
+        waiting[group].offer(rows[np.flatnonzero(priorities > np.uint64(plans[group].cutoff))])
+    for comparison in waiting.values():
+        comparison.pick()
+    for group, rows, _ in _read(files, {g for g, c in waiting.items() if c.wants_all}):
+        waiting[group].cover(rows)
+    for (key, start), plan in plans.items():
+        begins, ends = _span(files, start)
+        key = files.typed_key(keys.decode(key))
+        yield replace(plan.comparison.score(), key=key, window_start=begins, window_end=ends)
+
+
+def _outputs(files: FileSet, first: bool) -> Iterator[Any]:
+    read = Read(files, first, None)
+    for numbered in enumerate(files.dataset.splits(1)):
+        yield from read.process(numbered)
+
+
+def _read(files: FileSet, wanted: Container[Group]) -> Iterator[tuple[Group, Rows, np.ndarray]]:
+    for output in _outputs(files, first=False) if wanted else ():
+        yield from _groups(output, wanted)
+
+
+def _groups(
+    output: Any, wanted: Container[Group] | None = None
+) -> Iterator[tuple[Group, Rows, np.ndarray]]:
+    """The rows of each key in a batch, without their records, and their priorities."""
+    if isinstance(output, TaggedOutput):
+        return
+    timed = isinstance(output, TimestampedValue)
+    batch, start = (output.value, output.timestamp.micros) if timed else (output, None)
+    order = np.argsort(batch.codes, kind="stable")
+    ends = np.searchsorted(batch.codes[order], np.arange(1, len(batch.keys)))
+    for key, own in zip(batch.keys, np.split(order, ends), strict=True):
+        if len(own) and (wanted is None or (key, start) in wanted):
+            yield (key, start), batch.rows.bare()[own], batch.priorities[own]
+
+
+def _span(files: FileSet, start: int | None) -> tuple[dt.datetime | None, dt.datetime | None]:
+    if start is None:
+        return None, None
+    begins = _EPOCH + dt.timedelta(microseconds=start)
+    return begins, begins + dt.timedelta(seconds=files.window_seconds or 0)
+
+
+def _label(files: FileSet, group: Group) -> str:
+    key, start = files.typed_key(keys.decode(group[0])), _span(files, group[1])[0]
+    parts = [f"the key {access.shown(key)}"] if files.keys else []
+    return " in ".join([*parts, *([f"the window from {start:%Y-%m-%d %H:%M:%S}"] if start else [])])
