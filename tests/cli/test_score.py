@@ -50,9 +50,9 @@ def test_ids_alone_find_their_keys_windows_and_costs(scored):
         {**row, "t": f"2024-05-0{1 + at // 20}", "price": 1 + at % 3} for at, row in enumerate(ROWS)
     ]
     write("in.csv", [*rows, {**rows[0], "name": "bad", "x": "many"}])
-    write("ids.csv", [{"name": rows[at]["name"]} for at in (22, 0, 2)])
+    Path("ids.txt").write_text("r00022\nr00000\nr00002\n")
     groups = "--key shop --timestamp t --window 1d"
-    lines, out = scored(f"in.csv --picks ids.csv {ROOTS} --id name {groups} --cost price")
+    lines, out = scored(f"in.csv --picks ids.txt {ROOTS} --id name {groups} --cost price")
     found = [(line["window_start"][:10], line["selected"], line["cost"]) for line in lines]
     assert found == [("2024-05-01", 2, 4), ("2024-05-02", 1, 2)]
     assert [line["value"] for line in lines] == pytest.approx(

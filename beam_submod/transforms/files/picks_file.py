@@ -1,5 +1,6 @@
 """A file of picks that came from anywhere: rows with the input's columns, or only ids."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,13 @@ _WINDOW = "submod_window_start"
 
 def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
     config = files.config
+    options = replace(options, input_format=options.input_format or "csv")  # as in ids.txt
     side, chunk = read_side(path, options, config.settings.rules)
+    column, slots = str(config.id), files.roles.slots.values()
+    if config.id and len(side.columns) == 1 and not any(has_column(side, c) for c, _ in slots):
+        # A list of ids may have no header.
+        side, chunk = read_side(path, replace(options, header_row=0), config.settings.rules)
+        column = side.columns[0]
     if not len(chunk):
         raise SubmodError(f"{path}: there are no picks")
 
@@ -29,8 +36,6 @@ def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
         return f"{chunk.file}, row {chunk.rows[at]}"
 
     groups = list(zip(_keys(files, side, chunk), _windows(files, side, chunk), strict=True))
-    # A list of ids may have no header.
-    column = "column_1" if side.columns == ["column_1"] else str(config.id)
     if config.id is not None and has_column(side, column):
         cells, problems = side.parse(chunk, side.resolve(column), "key")
         for at in sorted({*problems, *access.missing(cells)}):
