@@ -28,6 +28,7 @@ CREDIT = """\
   Statistics, in Michael Chow's Python package. *Flights* are its first 100,000 complete rows × 8
   standardized columns."""
 
+TRAINING_IMAGES = 60_000  # the rest are the test set
 _FLIGHTS = 100_000
 _FLIGHT_COLUMNS = (
     "dep_time",
@@ -44,16 +45,11 @@ _WORDNET_FILES = {"n": "data.noun", "v": "data.verb", "a": "data.adj", "r": "dat
 
 def pictures() -> np.ndarray:
     """Fashion-MNIST as it is: 70,000 × 28 × 28 bytes."""
-    parts = []
-    for part in ("train", "t10k"):
-        path = _installed(
-            f"{part}-images-idx3-ubyte.gz",
-            "FASHION_MNIST_DIR",
-            "/usr/share/datasets/fashion-mnist",
-            "dataset-fashion-mnist",
-        )
-        parts.append(np.frombuffer(gzip.decompress(path.read_bytes()), np.uint8, offset=16))
-    return np.concatenate(parts).reshape(-1, 28, 28)
+    return _fashion("images-idx3", 16).reshape(-1, 28, 28)
+
+
+def labels() -> np.ndarray:
+    return _fashion("labels-idx1", 8)
 
 
 def images() -> np.ndarray:
@@ -149,6 +145,20 @@ def standardized(table: np.ndarray) -> np.ndarray:
 def sample(population: int, size: int, seed: int = 0) -> np.ndarray:
     """Row numbers, drawn uniformly without replacement."""
     return np.random.default_rng(seed).permutation(population)[:size]
+
+
+def _fashion(kind: str, header: int) -> np.ndarray:
+    """The training set, and then the test set."""
+    parts = []
+    for part in ("train", "t10k"):
+        path = _installed(
+            f"{part}-{kind}-ubyte.gz",
+            "FASHION_MNIST_DIR",
+            "/usr/share/datasets/fashion-mnist",
+            "dataset-fashion-mnist",
+        )
+        parts.append(np.frombuffer(gzip.decompress(path.read_bytes()), np.uint8, offset=header))
+    return np.concatenate(parts)
 
 
 def _synsets() -> Iterator[tuple[str, list[str], str]]:

@@ -27,6 +27,26 @@ def greedy(formula: scorer.Formula, k: int, among: np.ndarray | None = None) -> 
     return picks if among is None else among[picks]
 
 
+def within(formula: scorer.Formula, costs: np.ndarray, budget: float) -> np.ndarray:
+    """Greedy by gain per cost among the rows that still fit, or the best single row if better."""
+    gains, left = _gains(formula, None, len(costs)), budget
+
+    def add(row: int) -> None:
+        nonlocal left
+        gains.add(row)
+        left -= costs[row]
+
+    def per_cost(rows: np.ndarray) -> np.ndarray:
+        out, fit = np.zeros(len(rows)), costs[rows] <= left
+        out[fit] = gains.of(rows[fit]) / costs[rows[fit]]
+        return out
+
+    every = np.arange(len(costs))
+    singles = np.concatenate([per_cost(rows) for rows in np.array_split(every, 64)]) * costs
+    picks = np.array(_lazy(Gains(len(costs), per_cost, add), len(costs)), np.int64)
+    return max(picks, np.array([singles.argmax()]), key=formula.value)
+
+
 def _eager(gains: Gains, k: int) -> list[int]:
     current, picks = gains.of(slice(None)), []
     for _ in range(k):

@@ -31,6 +31,13 @@ def feasible(picks: Sequence[int] | np.ndarray, k: int) -> np.ndarray:
     return rows
 
 
+def score_within(formula: Formula, picks: Any, costs: np.ndarray, budget: float) -> float:
+    rows = feasible(picks, len(costs))
+    if costs[rows].sum() > budget * (1 + 1e-9):
+        raise ValueError(f"an answer may cost {budget}, not {costs[rows].sum()}")
+    return score(formula, rows, len(costs))
+
+
 def rbf(left: np.ndarray, right: np.ndarray, gamma: float) -> np.ndarray:
     """exp(-gamma · distance²) from each row of `left` to each of `right`, in their precision."""
     out = left @ (2 * gamma * right).T
@@ -167,6 +174,53 @@ class WeightedSum:
 
     def value(self, picks: np.ndarray) -> float:
         return sum(weight * part.value(picks) for weight, part in self.parts)
+
+
+@dataclass(frozen=True)
+class QueryInformation:
+    """Facility-location mutual information over the queries, with η = 1, by cosine."""
+
+    points: np.ndarray  # these and the examples have length 1
+    examples: np.ndarray
+
+    def value(self, picks: np.ndarray) -> float:
+        sims = _double(self.points[picks]) @ _double(self.examples).T
+        return float(sims.max(axis=0).sum() + sims.max(axis=1).sum())
+
+
+@dataclass(frozen=True)
+class Targeted:
+    """By cosine, with grids of its own: picks that suit the package's by luck gain nothing here."""
+
+    points: np.ndarray  # these and the examples have length 1
+    examples: np.ndarray
+    radius: float = 0.1
+    grids: int = 64
+
+    def value(self, picks: np.ndarray) -> float:
+        chosen, examples = _double(self.points[picks]), _double(self.examples)
+        sims = (chosen @ examples.T).clip(0)
+        odds = sims / (1.02 - sims)
+        ranked = -np.sort(-np.pad(odds, ((0, 0), (0, 2))))
+        leads = (odds - np.maximum(0.8 * ranked[:, :1], ranked[:, 2:3])).clip(0)
+        amounts = np.sqrt(sims) * leads / leads.sum(axis=1, keepdims=True).clip(1e-300)
+        totals = [
+            self._once(chosen[own > 0] - example, own[own > 0])
+            for example, own in zip(examples, amounts.T, strict=True)
+        ]
+        return float(np.mean(sims.max(axis=0) + np.sqrt(1 + np.array(totals)) - 1))
+
+    def _once(self, offsets: np.ndarray, amounts: np.ndarray) -> float:
+        """The sum over the cells of each one's largest amount, as a mean over the grids."""
+        rng, width, total = np.random.default_rng(0), offsets.shape[1], 0.0
+        least = 2**0.5 * (0.1 + 0.25 * 1000 ** (-1 / width))
+        reach = np.sqrt((offsets**2).sum(axis=1, keepdims=True) + least**2)
+        polar = np.hstack([offsets / reach, np.log(reach)])[np.argsort(-amounts)]
+        for _ in range(self.grids if len(amounts) else 0):
+            spots = polar @ rng.normal(size=(width + 1, 16)) / (12.8 * self.radius)
+            firsts = np.unique(np.floor(spots + rng.random(16)), axis=0, return_index=True)[1]
+            total += -np.sort(-amounts)[firsts].sum()
+        return total / self.grids
 
 
 def _double(values: Any) -> np.ndarray:

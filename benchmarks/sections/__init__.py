@@ -17,6 +17,7 @@ NAMES = (
     "query",
     "training",
     "settings",
+    "release",
 )
 
 

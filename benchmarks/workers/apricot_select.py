@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+_UNITS = 32  # a power of two, so that scaling a cost rounds little
+
 
 def run(inputs: str, k: int, method: str, options: dict[str, Any], runs: int) -> dict[str, Any]:
     """Facility location if the inputs hold reference rows, else feature-based."""
@@ -45,3 +47,36 @@ def run(inputs: str, k: int, method: str, options: dict[str, Any], runs: int) ->
         "seconds": seconds,
         "picks": picks.tolist(),
     }
+
+
+def within(inputs: str, objective: str, budget: float, optimizer: str) -> dict[str, Any]:
+    """One timed call, after one on a few rows that shows how long it takes to compile."""
+    import apricot
+    from scipy import sparse
+
+    given = np.load(inputs)
+    if "rows" in given:
+        rows = given["rows"].astype(np.float64)
+    else:
+        rows = sparse.csr_matrix((given["values"], given["columns"], given["starts"]))
+
+    def select(rows: Any, costs: np.ndarray) -> np.ndarray:
+        # Its budget is a whole number and at most the number of rows, so the costs are scaled.
+        options = {"n_samples": _UNITS, "optimizer": optimizer}
+        if objective == "feature-based":
+            selection = apricot.FeatureBasedSelection(**options)
+        elif objective == "coverage":
+            selection = apricot.MaxCoverageSelection(**options)
+        else:  # its own cosine is squared
+            selection = apricot.FacilityLocationSelection(metric="precomputed", **options)
+            rows = rows @ rows.T.copy()
+            np.maximum(rows, 0, out=rows)
+        return selection.fit(rows, sample_cost=costs * (_UNITS / budget)).ranking
+
+    seconds = []
+    for count in (2 * _UNITS, 2 * _UNITS, rows.shape[0]):
+        start = time.perf_counter()
+        picks = select(rows[:count], given["costs"][:count])
+        seconds.append(time.perf_counter() - start)
+    version = metadata.version("apricot-select")
+    return {"version": version, "few": seconds[1], "seconds": seconds[2], "picks": picks.tolist()}

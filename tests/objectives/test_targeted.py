@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from beam_submod import Sketch, SubmodError, check_objective, select
 from beam_submod.objectives import FeatureBased, Targeted
 from beam_submod.selection.prices.terms import Prices, columns_of
+from benchmarks import scorer
 from tests import formulas as F
 from tests.helpers import ground_of, indices, streaming_sketch
 
@@ -126,6 +127,15 @@ def test_the_value_follows_the_formula():
     ground = ground_of(Targeted(query=query, similarity="cosine"), rows, 6)
     expected = np.mean(sims.max(axis=0) + np.sqrt(1 + np.array(totals)) - 1)
     assert ground.gained(ground.everything) == pytest.approx(expected)
+
+
+def test_the_benchmarks_scorer_has_the_same_function_but_for_its_cells():
+    points, _, query = clusters(48)
+    rows = with_copies(points, query[:3])[0][-500:]
+    ground = ground_of(Targeted(query=query[:3], similarity="cosine"), rows, 500)
+    formula = scorer.Targeted(scorer.unit_rows(rows), scorer.unit_rows(query[:3]))
+    for picks in (ground.everything[:50], ground.everything[50:]):
+        assert ground.gained(picks) == pytest.approx(formula.value(picks), rel=0.05)
 
 
 @pytest.mark.parametrize("keep", [None, [0, 5]])
