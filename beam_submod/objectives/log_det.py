@@ -50,11 +50,15 @@ class LogDet(Similar):
         diagonal = scale * to_itself(fit, points)
         if isinstance(space, Custom):
             return lambda: CholeskyBlocks(space, scale, diagonal, min(table.capacity, rows))
+        singles = np.log1p(diagonal)
         return lambda: Cholesky(
             Members.of(space, table.capacity),
             scale,
             diagonal,
+            singles,
             np.empty((rows + 1, min(table.capacity, rows))),
+            np.empty(rows, np.int32),
+            np.zeros(1, np.int64),
             np.empty(rows),
             np.zeros(rows, np.int32),
             np.empty(table.capacity),
@@ -73,18 +77,21 @@ class Cholesky(NamedTuple):
     members: Members
     scale: float
     diagonal: np.ndarray
-    factor: np.ndarray  # each row's would-be row of the factor, filled only as far as was needed
+    singles: np.ndarray
+    factor: np.ndarray  # rows' would-be lines of the factor, filled only as far as was needed
+    lines: np.ndarray  # which of them a row has, if any is filled
+    taken: np.ndarray  # how many are in use
     residual: np.ndarray
     filled: np.ndarray
     inverse_pivots: np.ndarray
 
     def clear(self) -> None:
         self.filled[:] = 0
-        self.members.size[0] = 0
+        self.members.size[0] = self.taken[0] = 0
 
     def gain(self, row: int, floor: float) -> float:
         if not self.members.size[0]:
-            return math.log1p(self.diagonal[row])
+            return self.singles[row]
         value = math.log1p(_residual(self, row, math.expm1(floor)))
         exact = self.filled[row] == self.members.size[0]
         return value if exact else min(value, np.nextafter(floor, -1.0))
@@ -99,25 +106,21 @@ def _residual(state: Cholesky, row: int, floor: float) -> float:
     members, scale, factor, pivots = state.members, state.scale, state.factor, state.inverse_pivots
     done = compared = np.int64(state.filled[row])
     left, sims = state.residual[row] if done else state.diagonal[row], members.sims
-    # Most rows are turned down soon and for good. A spare line keeps their entries in the cache.
-    line = row if done else len(factor) - 1
+    lines = state.lines
+    line = lines[row] if done else state.taken[0]
     while done < members.size[0] and left >= floor:
         if done == compared:
             compared = compare(members, row, done, _SPAN)
         if compared - done < 4:
-            member, overlap = members.rows[done], 0.0
+            member, overlap = lines[members.rows[done]], 0.0
             for j in range(done):
                 overlap += factor[line, j] * factor[member, j]
             factor[line, done] = entry = (scale * sims[done] - overlap) * pivots[done]
             left, done = left - entry * entry, done + 1
             continue
         # Four entries share one pass over the row, and the processor works on them side by side.
-        a, b, c, d = (
-            members.rows[done],
-            members.rows[done + 1],
-            members.rows[done + 2],
-            members.rows[done + 3],
-        )
+        a, b = lines[members.rows[done]], lines[members.rows[done + 1]]
+        c, d = lines[members.rows[done + 2]], lines[members.rows[done + 3]]
         w = x = y = z = 0.0
         for j in range(done):
             own = factor[line, j]
@@ -132,8 +135,8 @@ def _residual(state: Cholesky, row: int, floor: float) -> float:
         factor[line, done], factor[line, done + 1] = w, x
         factor[line, done + 2], factor[line, done + 3] = y, z
         left, done = left - (w * w + x * x + y * y + z * z), done + 4
-    if line == row or done > _SPAN or done == members.size[0]:
-        state.filled[row], state.residual[row] = done, left
-        for j in range(0 if line == row else done):
-            factor[row, j] = factor[line, j]
+    # Most rows are turned down soon and for good. Their line goes to the next, and stays in cache.
+    if state.filled[row] or done > _SPAN or done == members.size[0]:
+        state.taken[0] += done > 0 and not state.filled[row]
+        lines[row], state.filled[row], state.residual[row] = line, done, left
     return max(left, 0.0)

@@ -83,7 +83,7 @@ class Determinant:
         self, rows: np.ndarray, members: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """The members' similarities to some of the rows at a time, in single precision."""
-        space, step = self._state.members.space, max(_CELLS // len(members), 256)
+        space, step = self._state.members.space, max(_CELLS // len(members) // 256, 1) * 256
         points = None if is_narrow(space) else place(self._fit, self._matrix[members])
         for start in range(0, len(rows), step):
             span = slice(start, start + step)
@@ -119,18 +119,22 @@ def _sims(fit: dict[str, Any], points: Any, others: Any, precise: bool) -> np.nd
 def _rough_rbf(points: np.ndarray, gamma: float, rows: np.ndarray, others: np.ndarray) -> Any:
     """To about four digits, and 0 for the smallest, whose products would be slow denormals."""
     width, root, origin = points.shape[1], math.sqrt(gamma / 16), others[0]
-    mine, theirs = np.empty((width, len(rows)), np.float32), np.empty(width, np.float32)
+    padded = -(-width // 4) * 4
+    mine, theirs = np.zeros((padded, len(rows)), np.float32), np.zeros(padded, np.float32)
     for i in range(len(rows)):
         for d in range(width):
             mine[d, i] = root * (points[rows[i], d] - points[origin, d])
-    out, one = np.zeros((len(others), len(rows)), np.float32), np.float32(1)
+    out, one = np.empty((len(others), len(rows)), np.float32), np.float32(1)
     for j in range(len(others)):
         line = out[j]
         for d in range(width):
             theirs[d] = root * (points[others[j], d] - points[origin, d])
-            coordinate = theirs[d]
+        for d in range(0, width, 4):
+            a, b, c, e = theirs[d], theirs[d + 1], theirs[d + 2], theirs[d + 3]
             for i in range(len(line)):
-                line[i] += (mine[d, i] - coordinate) * (mine[d, i] - coordinate)
+                p, q = mine[d, i] - a, mine[d + 1, i] - b
+                r, s = mine[d + 2, i] - c, mine[d + 3, i] - e
+                line[i] = (line[i] if d else np.float32(0)) + p * p + q * q + r * r + s * s
         for i in range(len(line)):
             x = line[i] if line[i] < one else one
             tail = np.float32(1 / 6) - x * (np.float32(1 / 24) - x * np.float32(1 / 130))
