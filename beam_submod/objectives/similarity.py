@@ -280,6 +280,3 @@ def space_of(fit: Fit, points: Matrix) -> Any:
 
 def coordinates(fit: Fit, points: Matrix) -> Matrix:
     return measure_of(fit).coordinates(fit, points)
-
-
-_moments = moments
