@@ -107,7 +107,8 @@ class Targeted(Similar):
         )
 
     def _cost(self, fit: Fit, table: Table, size: int) -> float:
-        return len(fit["reference"]) + 200
+        """The size counts only to cut short the swaps of large sets, which gain under 0.1%."""
+        return len(fit["reference"]) + 200 + 20 * size
 
 
 def _read(query: Any, needs: Needs, columns: Columns) -> Matrix:

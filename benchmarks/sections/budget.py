@@ -20,7 +20,8 @@ _PEER_SECONDS = 40
 _METHOD = f"""
 Feature-based picks images, at the cost of their compressed bytes. Coverage picks glosses, at the
 cost of their characters. Facility location picks among {{rows:,}} glosses as dense text, at the
-cost of their words, and is scored on all of them. A budget buys {" or ".join(map(str, _ROWS_BOUGHT))}
+cost of their words, and is scored on all of them. A budget buys
+{" or ".join(map(str, _ROWS_BOUGHT))}
 rows of mean cost.
 
 *Greedy* is in memory: by gain per cost among the rows that still fit, or the best single row if
