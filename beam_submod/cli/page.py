@@ -19,7 +19,7 @@ def page_of(task: Task, results: Results, rejects: list[dict[str, Any]]) -> str:
     return render(
         [_panel(group, task) for group in results.groups],
         title=some([os.path.basename(task.shown(file.path)) for file in task.dataset.files], 2),
-        k=None if task.config.share else task.config.settings.k,
+        k=None if task.config.share or task.config.settings.split else task.config.settings.k,
         settings=_settings(task),
         reject_examples=[{n: reject[n] for n in ("file", "row", "reason")} for reject in rejects],
         unkeyed_rejects=dict(results.unkeyed),
@@ -27,7 +27,7 @@ def page_of(task: Task, results: Results, rejects: list[dict[str, Any]]) -> str:
 
 
 def _panel(group: Group, task: Task) -> Panel:
-    summary = group.summary
+    summary, settings = group.summary, task.config.settings
     sample_xy, picks_xy = group.plot or _NO_PLOT
     return Panel(
         key=key_label(summary, task),
@@ -49,6 +49,8 @@ def _panel(group: Group, task: Task) -> Panel:
         notes=summary.notes,
         sample_xy=sample_xy,
         picks_xy=picks_xy,
+        cost=summary.cost,
+        budget=None if settings.split else settings.budget,
     )
 
 
@@ -67,15 +69,18 @@ def _settings(task: Task) -> dict[str, str]:
         term.objective.name if term.weight == 1 else f"{term.weight:g} × {term.objective.name}"
         for term in terms
     ]
-    read = [name for name, use in task.roles.slots.values() if use != "key"]
+    slots, k = task.roles.slots, settings.k if settings.counted else None
+    read = [name for at, (name, use) in slots.items() if use != "key" and at != task.config.cost]
     shown = {
         "objective": " + ".join(names),
         "columns": some(read, 6),
         "key": ", ".join(task.keys),
         "time": task.timestamp,
-        "k": f"{100 * share:g}%" if (share := task.config.share) else settings.k,
+        "k": f"{100 * share:g}%" if (share := task.config.share) else k,
+        "budget": settings.budget and f"{settings.budget:,.10g} {task.config.cost}",
+        "split": settings.split,
         "epsilon": settings.epsilon,
-        "algorithm": settings.algorithm,
+        "algorithm": None if settings.budget else settings.algorithm,
         "seed": settings.seed,
     }
     return {name: str(value) for name, value in shown.items() if value not in (None, "")}

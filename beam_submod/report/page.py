@@ -28,7 +28,7 @@ def render(
     Args:
         panels: One for each key and window, in the order in which to list them.
         title: The page's heading.
-        k: The limit on picks; None if each panel's picks are a share of its rows.
+        k: The limit on picks; None if each panel's picks are a share of its rows or of a total.
         settings: Names and values that describe the run.
         reject_examples: Some rejected rows, each with `file`, `row` and `reason`.
         unkeyed_rejects: Rejected rows that belong to no key, counted by reason.

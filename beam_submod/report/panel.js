@@ -57,7 +57,7 @@ function drawPanel(panel) {
         ` · ${whole(panel.rejected)} rejected`)),
     html("div", { class: "pair" },
       valueCard(panel),
-      card(`Is k = ${whole(panel.k)} enough?`,
+      card(panel.question,
         html("p", { id: "enough" }, html("b", {}, answer), " ", reason), gains && gains.node)),
     picksCard(panel, projection, table),
     html("div", { class: "pair" },

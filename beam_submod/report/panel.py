@@ -33,6 +33,8 @@ class Panel:
         notes: Sentences to show with the result.
         sample_xy: n × 2 positions of a sample of the rows, from `project`.
         picks_xy: The positions of the first records; no rows when there is nothing to plot.
+        cost, budget: Under a budget, what the picks cost, and what this panel could spend if that
+            is known.
     """
 
     key: str | None
@@ -54,3 +56,5 @@ class Panel:
     notes: list[str]
     sample_xy: np.ndarray
     picks_xy: np.ndarray
+    cost: float | None = None
+    budget: float | None = None

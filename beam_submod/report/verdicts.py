@@ -25,13 +25,14 @@ def certified_percent(value: float | None, bound: float | None) -> int | None:
 
 def details(panel: Panel) -> list[str]:
     """How far the bound can be trusted, and what holds in the worst case."""
+    choice = "choice of k rows" if panel.cost is None else "choice within the budget"
     if panel.upper_bound is None:
         bound = "No upper bound over all rows is proved for this input."
     elif panel.confidence in (None, 1):
-        bound = "No choice of k rows can beat the upper bound."
+        bound = f"No {choice} can beat the upper bound."
     else:
         bound = (
-            f"With {panel.confidence:.0%} confidence, no choice of k rows beats the upper bound "
+            f"With {panel.confidence:.0%} confidence, no {choice} beats the upper bound "
             "over all rows; it was worked out from a uniform sample of them."
         )
     sentences = [bound, guarantee_sentence(panel)]
@@ -50,6 +51,13 @@ def guarantee_sentence(panel: Panel) -> str:
     if panel.in_expectation:
         return f"The method guarantees {percent}% of the best on average; one run may get less."
     return f"The method guarantees {percent}% of the best."
+
+
+def cost(panel: Panel) -> tuple[str, str]:
+    """A short answer and what it is part of."""
+    whole = "this key's share of the budget" if panel.budget is None else "the budget"
+    amount = "" if panel.budget is None else f" of {panel.budget:,.10g}"
+    return f"{panel.cost:,.10g}", f"of {whole}{amount}."
 
 
 def is_k_enough(panel: Panel, k: int) -> tuple[str, str]:

@@ -26,7 +26,7 @@ def budget_plan(epsilon: float, monotone: bool, proved: bool, spacing: float | N
 
 def ratio_of(plan: Plan, budget: Budget, least_cost: float) -> float | None:
     """If no row is so cheap that its size is 1/k, the optimum's sizes add up to 2 and not 3."""
-    if plan.ratio and 2 * least_cost * budget.most >= budget.room:
+    if plan.ratio and 2 * least_cost * budget.most >= budget.amount:
         return _ratio(plan.solutions == 1, 2, plan.spacing)
     return plan.ratio
 

@@ -35,6 +35,14 @@ def test_small_middle_and_hot_keys(either_mode, options):
     assert either_mode.count("rows_serial") < HOT - 1000
 
 
+@pytest.mark.ci
+def test_a_budget_and_k_are_split_over_keys(either_mode):
+    rows = batches(data(HOT), key=size_class, price=2)
+    transform = per_key(100, split="equal", cost="price", budget=160)
+    found = {key: (len(s.records), s.cost) for key, s in either_mode.apply(transform, rows)}
+    assert found == {"small": (20, 40), "middle": (30, 60), "hot": (30, 60)}
+
+
 def test_many_keys(either_mode):
     matrix = data(900)
     found = either_mode.apply(per_key(2), dicts(matrix, key=lambda at: at % 300))

@@ -1,0 +1,220 @@
+"""Selection within a budget, against brute force and against greedy by gain per cost."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linprog
+
+from beam_submod import Sketch, SubmodError, select
+from beam_submod.objectives import FacilityLocation, FeatureBased, GraphCut
+from beam_submod.objectives.budget import Budget
+from beam_submod.selection.prices.best import best_of
+from beam_submod.selection.prices.certificate import Certificate
+from beam_submod.selection.settings import Settings
+from tests import formulas as F
+from tests.helpers import streaming_sketch
+from tests.instances import INSTANCES, independent, oracle
+
+
+def optimum(value, rows, costs, budget, k):
+    sizes = range(min(k or len(rows), len(rows)) + 1)
+    sets = (list(S) for size in sizes for S in itertools.combinations(rows, size))
+    return max(value(S) for S in sets if costs[S].sum() <= budget)
+
+
+def run(instance, costs, budget, k, chunk_rows=3, **options):
+    if instance.keep:
+        options |= {"keep": instance.X[instance.keep], "keep_ids": instance.keep}
+    sketch = streaming_sketch(instance.objective, k, chunk_rows, budget=budget, **options)
+    for part in np.array_split(instance.order, 2):
+        sketch.update(instance.X[part], ids=part, costs=costs[part])
+        sketch = Sketch.from_bytes(sketch.to_bytes(), objective=instance.objective)
+        vars(sketch._settings)["chunk_rows"] = chunk_rows
+    summary = sketch.finish()
+    assert len(set(summary.ids)) == len(summary.ids) <= (k or math.inf)
+    assert not set(summary.ids) & set(instance.keep)
+    assert summary.cost == pytest.approx(costs[summary.ids].sum()) and summary.cost <= budget
+    assert summary.value == pytest.approx(instance.value(summary.ids))
+    return summary
+
+
+@pytest.mark.parametrize("name", INSTANCES)
+def test_the_guarantee_and_the_bound_hold_against_brute_force(name, monkeypatch):
+    monkeypatch.setattr(Certificate, "_room", lambda self, like, picks: 2)
+    instance, rng = INSTANCES[name], np.random.default_rng(1)
+    rows = [e for e in instance.order if e not in instance.keep]
+    for k, free in ((None, 0.0), (None, 0.2), (3, 0.2)):
+        costs = rng.lognormal(size=len(instance.X)) * (rng.random(len(instance.X)) >= free)
+        budget = float(costs.sum() * rng.uniform(0.15, 0.4))
+        best = optimum(instance.value, rows, costs, budget, k)
+        for polish, chunk_rows in ((False, 1), (False, 4), (True, 3), (True, 100)):
+            summary = run(instance, costs, budget, k, chunk_rows, polish=polish, epsilon=0.02)
+            assert summary.in_expectation != instance.objective._is_monotone()
+            assert summary.guarantee * best <= summary.value <= best * (1 + 1e-9)
+            assert summary.upper_bound >= best * (1 - 1e-12)
+            assert not polish or summary.value >= 0.75 * best
+
+
+@pytest.mark.parametrize(
+    ("values", "costs"),
+    [
+        ([0.02, 1.0], [0.01, 1.0]),  # the best gain per cost leaves no room for the best row
+        ([1.0] + [0.3] * 50, [1.0] + [0.02] * 50),  # the best row leaves no room for the others
+        ([0.3] * 50 + [1.0] * 50, [0.02] * 100),  # poor rows come first and would fill the budget
+        ([0.1] * 4 + [3.0], [0.1] * 4 + [0.9]),  # a row overdraws a solution that is half full
+    ],
+)
+def test_the_thresholds_alone_escape_each_trap(values, costs):
+    f = lambda S: sum(values[e] for e in S)  # noqa: E731
+    best = -linprog(np.negative(values), [costs], [1.0], bounds=(0, 1), integrality=1).fun
+    summary = run(oracle(f, len(values), 1, True), np.array(costs), 1.0, None, 1, polish=False)
+    assert summary.guarantee == pytest.approx(1 / 3 - 0.1)
+    assert summary.value >= best / 3
+
+
+def test_the_ratio_is_lower_where_a_row_is_cheap_enough_for_k_to_bind():
+    X = np.eye(6)
+    ratios = [
+        select(X, k, objective=FeatureBased(), cost=[cheapest, 2, 2, 2, 2, 2], budget=6).guarantee
+        for k, cheapest in ((None, 1), (3, 1), (3, 0.9), (None, 0))
+    ]
+    assert ratios == pytest.approx([0.7 / 3, 0.7 / 3, 0.7 / 4, 0.7 / 4])
+    cut = run(independent([1.0] * 4, 1), np.ones(4), 2.0, None)
+    assert (cut.guarantee, cut.in_expectation) == (pytest.approx(0.7 / 10), True)
+
+
+def test_part_of_a_solution_is_tried_if_f_is_not_monotone():
+    sketch = streaming_sketch(independent([1.0] * 40, 1).objective, None, 40, budget=100.0)
+    selector = sketch.update(independent([1.0] * 40, 1).X, costs=np.ones(40))._selection.selector
+    sizes = [len(members) for members in selector.algorithms[0].answers(selector.ground())]
+    assert 40 in sizes and any(10 <= size <= 30 for size in sizes)
+
+
+@pytest.mark.parametrize("k", [None, 7])
+def test_a_knapsack_is_just_above_the_linear_program(k):
+    rng = np.random.default_rng(0)
+    scores, costs = rng.lognormal(size=400), rng.lognormal(size=400) * (rng.random(400) > 0.01)
+    budget = Budget(6.0, k or 1000, k is not None)
+
+    def exact(budget):
+        fits = costs <= 6
+        limits = [costs[fits], np.ones(fits.sum())], [budget.amount, budget.most]
+        return -linprog(-scores[fits], *limits, bounds=(0, 1)).fun
+
+    first, rest = best_of(budget).plus(scores[:50], costs[:50]), slice(50, None)
+    both = first.joined(first.emptied().plus(scores[rest], costs[rest]))
+    both = best_of(budget, both.to_data())
+    assert exact(budget) <= both.total <= exact(budget) * (1.002 if k is None else 1.1)
+    part = budget._replace(amount=2.0, most=3 if k else 1000)
+    assert exact(part) <= both.narrowed(part).total < both.total
+
+
+def cost_benefit(gains_over, costs, budget):
+    picks = []
+    while (fits := costs <= budget - costs[picks].sum()).any():
+        ratios = np.where(fits, gains_over(picks) / costs, -1)
+        ratios[picks] = -1
+        if ratios.max() <= 0:
+            break
+        picks.append(int(ratios.argmax()))
+    return picks
+
+
+def test_one_pass_is_as_good_as_greedy_by_gain_per_cost_and_proves_it():
+    rng = np.random.default_rng(2)
+    X = rng.random((3000, 8)) ** 6
+    costs, f = rng.lognormal(0, 0.5, 3000) * (0.3 + X.sum(axis=1)), F.feature_based(X)
+    greedy = f(cost_benefit(lambda S: np.sqrt(X[S].sum(0) + X).sum(1) - f(S), costs, 30))
+    order = np.argsort(-costs)
+    sketch = streaming_sketch(FeatureBased(), None, 200, budget=30)
+    summary = sketch.update(X[order], ids=order, costs=costs[order]).finish()
+    assert summary.value >= 0.995 * greedy and summary.stored < 400
+    assert greedy <= summary.upper_bound <= 1.03 * summary.value
+
+
+def test_facility_location_finds_cheap_rows_that_its_sample_missed(monkeypatch):
+    monkeypatch.setattr(Settings, "sample_rows", lambda *_: 1500)
+    monkeypatch.setattr("beam_submod.selection.reservoir._ROWS_A_PICK", 1)
+    rng = np.random.default_rng(3)
+    X, costs = rng.normal(size=(12_000, 4)), np.where(np.arange(12_000) % 200, 30.0, 1.0)
+    sims = F.cosine(X[::200], X).clip(0)
+    objective = FacilityLocation(similarity="cosine")
+    sketch = Sketch(objective, budget=30)
+    for part in np.split(np.arange(12_000), 6):
+        sketch.update(X[part], costs=costs[part])
+    f = F.facility_location(sims)
+    gains = lambda S: np.maximum(sims, sims[S].max(axis=0, initial=0)).mean(axis=1) - f(S)  # noqa: E731
+    greedy = f(cost_benefit(gains, np.ones(60), 30))
+    for summary in (sketch.finish(), select(X, objective=objective, cost=costs, budget=30)):
+        assert len(summary.ids) == summary.cost == 30
+        assert f([at // 200 for at in summary.ids]) >= 0.995 * greedy
+        assert summary.value_random < 0.5 < summary.value_all_rows
+
+
+def test_a_graph_cut_that_grows_keeps_its_bound():
+    X = np.random.default_rng(4).random((9000, 2))
+    sketch = Sketch(GraphCut(reference_size=64), budget=3)
+    for part in np.split(X, 9):
+        sketch.update(part, costs=np.ones(1000))
+    summary = sketch.finish()
+    assert len(summary.ids) == 3 and summary.value <= summary.upper_bound < 1.2 * summary.value
+
+
+def test_free_rows_are_picked_if_they_add_value_and_dear_ones_never():
+    X = np.vstack([np.eye(4), np.zeros(4)])
+    summary = select(X, objective=FeatureBased(), cost=[0, 0, 5, 1, 0], budget=1)
+    assert (sorted(summary.ids), summary.cost, summary.upper_bound) == (
+        [0, 1, 3],
+        1,
+        pytest.approx(3),
+    )
+    for objective in (FeatureBased(), FacilityLocation()):
+        for count in (4, 20_000):
+            rows = np.random.default_rng(0).random((count, 2))
+            summary = select(rows, objective=objective, cost=np.full(count, 9), budget=1)
+            assert (summary.ids, summary.cost, summary.value) == ([], 0, 0)
+            assert summary.notes[0] == "no picks: no row that adds value costs 1 or less"
+
+
+def test_decimal_costs_fit_as_they_do_on_paper():
+    summary = select(np.eye(2), objective=FeatureBased(), cost=[0.1, 0.2], budget=0.3)
+    assert (sorted(summary.ids), summary.cost) == ([0, 1], 0.3)
+
+
+def test_a_cheaper_row_with_a_stored_id_stays_under_the_bound():
+    for chunk_rows in (1, 100):
+        sketch = streaming_sketch(FeatureBased(), None, chunk_rows, budget=2)
+        summary = sketch.update(np.eye(2)[[0, 0, 1]], ids=[0, 0, 1], costs=[2, 1, 1]).finish()
+        assert summary.upper_bound >= 2
+        assert "1 rows had the id of a stored row but other features or costs" in summary.notes[-1]
+
+
+def test_the_cost_is_no_feature_and_kept_rows_need_none():
+    frame = pd.DataFrame({"x": [1.0, 0, 0.9], "y": [0, 1.0, 0], "price": [1.5, 1, 1]})
+    options = {"objective": FeatureBased(), "cost": "price", "budget": 1.5}
+    assert select(frame, **options).value == 1
+    assert select(frame, keep=frame[["x", "y"]][1:2], **options).ids == [0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cost": [1, -2, 1]}, "data, row 1: the cost has -2, and a cost cannot be negative"),
+        ({"cost": [1, 1, None]}, "data, row 2: the cost is missing"),
+        ({"cost": [1, "dear", 1]}, "row 1: the cost: 'dear' is not a number"),
+        ({"cost": [math.inf, 1, 1]}, "row 0: the cost is infinite"),
+        ({"cost": [1, 1]}, "there are 2 costs for 3 rows"),
+        ({"cost": None}, "a budget needs each row's cost"),
+        ({"budget": None}, "give k, the most rows to pick, or a budget"),
+        ({"budget": None, "k": 2}, "cost= has no use without budget="),
+        ({"budget": 0}, "budget must be above 0"),
+        ({"k": "10%"}, "give k as a number"),
+        ({"algorithm": "randomized"}, "leave algorithm out"),
+    ],
+)
+def test_mistakes_are_named(options, message):
+    with pytest.raises(SubmodError, match=message):
+        select(np.eye(3), **{"cost": [1, 1, 1], "budget": 2, **options})
