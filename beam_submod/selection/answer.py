@@ -22,8 +22,6 @@ from .selection import Selection
 from .selector import conflicting
 from .settings import Settings
 
-_RANDOM_SETS = uniform.SETS
-
 
 class Outcome(NamedTuple):
     summary: Summary  # with neither ids nor records

@@ -22,11 +22,12 @@ from .selector import Selector
 from .settings import Settings
 
 TAGS = {"deterministic": b"DETM", "randomized": b"RAND", "extension": b"EXTN"}  # of its frames
-_PRICED_ROWS = 16_384
+_PRICED_ROWS, _PRICED_FOR_COVER = 16_384, 8192
 _FIRST_ROWS = 1024
 _AMPLE_K = 512
 _PAIR_WIDTHS = 48  # a similarity costs about as much as this many more dimensions
 _CHEAP_WORK = 2e10  # in multiplications; about a third of a second
+_TIGHT = 0.96  # a set with this share of the maximum is certified well enough by that
 _sample_size = lru_cache(maxsize=16)(sample_size)  # asked several times for each key
 
 
@@ -177,15 +178,18 @@ class Selection:
         function, reference = self.fit_to(sample)
         head = sample.rows[reference[: max(settings.k, _FIRST_ROWS)]].whole()
         self.selector, self.fitted_at = self._new_selector(function, head), total
-        if len(function.terms) > 1 or self._may_score(total):
-            self.selector.begin(sample.rows[sample.order[:_PRICED_ROWS]].whole(), total)
         self._feed(self.selector, [head], total)
+        if self.selector.scoring:
+            self.selector.begin(sample.rows[sample.order[:_PRICED_FOR_COVER]].whole(), total)
         return head
 
     def _may_score(self, rows: int) -> bool:
-        """Whether the tight bound is wanted, or costs little beside the refinement."""
+        """Whether the tight bound is wanted, or is needed and costs little."""
         assert self.selector is not None
-        fits = self.selector.function.fits
+        function, known = self.selector.function, self.selector.pool.best_gain
+        if known >= _TIGHT * function.maximum and not self.settings.certify:
+            return False
+        fits = function.fits
         references = [fits[term]["reference"] for term in self.settings.covering]
         work = sum(len(r) * _PAIR_WIDTHS + cells_of(r).size for r in references)
         return self.settings.certify or rows * work <= _CHEAP_WORK

@@ -17,7 +17,7 @@ def test_a_budget_from_file_to_report(summarize):
     (stats,) = read("stats.jsonl")
     assert sum(int(row["words"]) for row in read("out.csv")) == stats["cost"] == 12
     assert [row["reason"] for row in read("bad.csv")] == [
-        "column 'words' is missing",
+        "column 'words' is missing or NaN",
         "column 'words' has -2, and a cost cannot be negative",
     ]
     assert "the numeric columns x, y " in run.err

@@ -14,6 +14,7 @@ from .best import Best, Costs, Limit, best_of, capacity_of, highest
 from .fit import Pricing, lasting_prices
 from .terms import Prices, scores_of
 
+_POOR = 0.7
 _HELD_BYTES = 3 << 20  # twice this must fit into a parcel
 
 
@@ -54,6 +55,7 @@ class Certificate:
             else:
                 prices = self._prices_of(Rows.join([*self.held, table[rows]]))
             now = self._repriced(prices)
+            now, rows = now._without_poor(ground, rows, picks)
             rows, scores = now._scored(ground, rows)
             every = now._with_held(scores, _costs(table, rows))
             now = replace(now, limit=now.dropped.least_merit(*every))
@@ -97,7 +99,7 @@ class Certificate:
 
     def fitted_to(self, sample: Rows) -> "Certificate":
         """With prices that suit the sample, whose rows do not count as seen."""
-        return self._repriced(self._prices_of(sample, effort=3))
+        return self._repriced(self._prices_of(sample))
 
     def bound(self, known: float) -> float:
         """On any set's gain over ∅. `known` is some set's, and only guides the fit."""
@@ -124,6 +126,18 @@ class Certificate:
         matter = scores > self.dropped.floors(_costs(ground.rows, rows))
         return rows[matter], scores[matter]
 
+    def _without_poor(
+        self, ground: Ground, rows: np.ndarray, picks: np.ndarray
+    ) -> tuple["Certificate", np.ndarray]:
+        """A row that gains far less than any pick scores is dropped unscored, by its gain."""
+        if not len(picks):
+            return self, rows
+        merits, table = self.dropped.merits, ground.rows
+        least = merits(scores_of(ground, picks, self.prices), _costs(table, picks)).min()
+        is_poor = merits(ground.singles[rows], _costs(table, rows)) < _POOR * least
+        poor = rows[is_poor]
+        return self.with_scores(ground.singles[poor], _costs(table, poor)), rows[~is_poor]
+
     def _with_held(self, scores: np.ndarray, costs: Costs) -> tuple[np.ndarray, Costs]:
         if costs is not None:
             costs = np.concatenate([*(rows.charged for rows in self.held), costs])
@@ -147,10 +161,10 @@ class Certificate:
         now = self.with_scores(scores[~stay], None if costs is None else costs[~stay])
         return replace(now, held=tuple(held), scores=scores[stay])
 
-    def _prices_of(self, rows: Rows, effort: int = 1) -> list[Prices]:
+    def _prices_of(self, rows: Rows) -> list[Prices]:
         ground = self._bind(rows)
         picks = self.dropped.picks(ground)
-        return lasting_prices(ground, self.prices, self.dropped, picks, effort)
+        return lasting_prices(ground, self.prices, self.dropped, picks)
 
     def _repriced(self, prices: list[Prices]) -> "Certificate":
         if not len(self.scores):

@@ -46,7 +46,7 @@ class Pricing:
         constant = sum(_constant(term.lines(level)) for term, level in pairs)
         return Priced(constant + self._dropped.choose(scores, self._costs)[0], levels, scores)
 
-    def fit(self, known: float, effort: int = 1) -> Priced:
+    def fit(self, known: float) -> Priced:
         """`known` is the gain of the best set known."""
         terms, target = self.terms, known * (1 + _CLOSE)
         reached = self.reached
@@ -60,11 +60,11 @@ class Pricing:
             for term, levels in zip(terms, reached, strict=True)
         ]
         latest, rows, pace = best, self._picks, _PACE
-        for _ in range(effort * _ROUNDS):
+        for _ in range(_ROUNDS):
             if best.bound <= target:
                 break
             scored = latest.scores, self._costs
-            count = effort * (2 * self._dropped.set_size(*scored) + 64)
+            count = 2 * self._dropped.set_size(*scored) + 64
             rows = np.union1d(rows, highest(self._dropped.merits(*scored), count))
             levels, pace = self._descend(rows, latest.levels, lowest, known, pace)
             latest = self.priced(levels)
@@ -121,7 +121,6 @@ def lasting_prices(
     prices: list[Prices],
     dropped: Best,
     picks: np.ndarray,
-    effort: int = 1,
 ) -> list[Prices]:
     """Higher prices that later rows are unlikely to make too high, since none may fall again.
 
@@ -130,7 +129,7 @@ def lasting_prices(
     if any(isinstance(term.objective, FacilityLocation) for term in ground.function.terms):
         pricing = Pricing(ground, prices, dropped, picks)
         terms, reached = pricing.terms, pricing.reached
-        levels = pricing.fit(ground.gained(picks), effort).levels
+        levels = pricing.fit(ground.gained(picks)).levels
     else:
         terms = columns_of(ground, picks, prices)
         picks = np.arange(len(picks))
