@@ -25,6 +25,8 @@ JOBS = [
     ["--objective=graph-cut", "--vector=vector"],
     ["--objective=relevance-diversity", "--vector=vector", "--score=x"],
     ["--objective=directed-cut", "--tokens=edges", "--id=id"],
+    ["--objective=targeted", "--vector=vector", "--query={query}"],
+    ["--objective=facility-location", "--vector=vector", "--cost=x", "--budget=1"],
 ]
 # The threshold kernels run only once a key has more rows than one chunk holds.
 ROWS = 20_000
@@ -50,9 +52,10 @@ def warm_up() -> int:
         table = pa.Table.from_pylist([record(number) for number in range(ROWS)])
         embedding = table["vector"].cast(pa.list_(pa.float32()))
         pq.write_table(table.append_column("embedding", embedding), rows)
+        pq.write_table(table[:3], query := Path(folder, "query.parquet"))
         common = ["summarize", str(rows), f"--output={picks}", "--k=8", "--runner=FnApiRunner"]
         for job in JOBS:
-            if status := main([*common, *job, "--quiet"]):
+            if status := main([*common, *(flag.format(query=query) for flag in job), "--quiet"]):
                 return status
     return 0
 

@@ -50,7 +50,9 @@ def as_matrix(data: Any, name: str, needs: Needs) -> tuple[Matrix, str]:
             raise TypeError(f"its type is {array.dtype}")
         array = floats(array)
     except (TypeError, ValueError, OverflowError) as error:
-        raise SubmodError(f"{name} is not a rectangle of numbers: {error}") from error
+        hint = "; for numbers that are tokens, such as set bits, give each row as a set"
+        hint *= "inhomogeneous" in str(error)
+        raise SubmodError(f"{name} is not a rectangle of numbers: {error}{hint}") from error
     if array.shape == (0,):
         return array.reshape(0, 0), kind
     if array.ndim != 2 or (len(array) and not array.shape[1]):

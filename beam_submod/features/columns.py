@@ -27,6 +27,11 @@ class Needs(NamedTuple):
     rules: int = RULES
     similarity: bool = False  # it compares rows, so it can take categories and missing values
 
+    @property
+    def fixer(self) -> str:
+        """What has fixed the width."""
+        return "the query or reference" if self.objective == "targeted" else "the reference"
+
 
 @dataclass(frozen=True)
 class Columns:

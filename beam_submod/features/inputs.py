@@ -199,7 +199,7 @@ def _of_matrix(
             matrix = _by_position(whole, needs, columns, name) if len(whole) else whole
         width = width_of(matrix) - len(columns.categories or ())
         if len(matrix) and needs.width not in (None, 0, width):
-            raise SubmodError(f"{name} has {width} columns and the reference has {needs.width}")
+            raise SubmodError(f"{name} has {width} columns and {needs.fixer} has {needs.width}")
         matrices.append(check_finite(matrix, name, needs))
         if needs.score:
             matrices.append(_scores(needs, scores, len(whole)))

@@ -58,7 +58,7 @@ class Config:
             if columns.features and needs.width not in (None, len(columns.features)):
                 raise SubmodError(
                     f"there are {len(columns.features)} features, "
-                    f"but the reference has {needs.width} columns"
+                    f"but {needs.fixer} has {needs.width} columns"
                 )
         used = any(needs.score for needs, _ in self.settings.inputs)
         if not used and any(columns.score is not None for _, columns in self.settings.inputs):
@@ -73,6 +73,18 @@ class Config:
     def has_versions(self) -> bool:
         """Whether rows with equal tags may differ."""
         return self.id is not None or (self.settings.distinct and self.cost is not None)
+
+    @property
+    def samples_only(self) -> bool:
+        """Shards of one pass cannot agree on reference rows, but facility location can do with the
+        first of the two passes."""
+        alone = len(self.settings.objective._terms) == 1
+        return self.passes == 1 and self.shards > 1 and self.settings.refines and alone
+
+    @property
+    def hashed_shards(self) -> int | None:
+        """How many sketches a key has, if it has several."""
+        return self.shards if self.passes == 1 < self.shards and not self.samples_only else None
 
     @property
     def keyed(self) -> bool:

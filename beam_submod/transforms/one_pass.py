@@ -46,18 +46,19 @@ def one_pass(
         results = candidates | "Finish" >> beam.ParDo(Finish(config))
         parts = shared_steps.write_state([candidates], outlet.write)
         return Outputs(results, [too_large, misfits], parts)
-    outlet = Outlet(shards.FinishShard(config))
+    outlet = Outlet(shards.FinishShard(config), shared_steps.writer_of(folders))
     candidates, misfits = _accumulate("Accumulate", shards.ShardStore, outlet, routed, windowing)
     reports = candidates | "FinishShard" >> beam.ParDo(shards.FinishShard(config))
+    parts = shared_steps.write_state([candidates], outlet.write)
     outlet = Outlet(shards.FinishUnion(config))
     united, more_misfits = _accumulate("Unite", shards.UnionStore, outlet, reports, windowing)
     results = united | "Finish" >> beam.ParDo(shards.FinishUnion(config))
-    return Outputs(results, [too_large, misfits, more_misfits])
+    return Outputs(results, [too_large, misfits, more_misfits], parts)
 
 
 def _resumed(message: Message, config: Config, repeated: bool) -> Message:
     key, encoded = message
-    state = KeyState.resumed(decode(encoded).state, config, key, repeated)
+    state = KeyState.resumed(decode(encoded).state, config, shards.key_of(config, key), repeated)
     return key, Beginning(state.to_data()).encode()
 
 

@@ -25,7 +25,7 @@ def for_runner(config: Config, pipeline: Any) -> Config:
     return replace(config, capped=remote and not prism.may_run(pipeline))
 
 
-def for_one_pass(config: Config, saves: bool, streaming: bool = False) -> Config:
+def for_one_pass(config: Config, saves: bool = False, streaming: bool = False) -> Config:
     """Refuses what one pass cannot do."""
     if config.settings.split:
         raise SubmodError(
@@ -37,10 +37,8 @@ def for_one_pass(config: Config, saves: bool, streaming: bool = False) -> Config
             "in one pass, weights need a sample of all rows, which only facility-location keeps, "
             "and not with reference= or polish=False"
         )
-    if not streaming and _samples_only(config):
+    if not streaming and config.samples_only:
         return config
-    if config.shards > 1 and saves:
-        raise SubmodError("in one pass, saved state and shards do not go together; use two passes")
     if config.shards > 1:
         objective = config.settings.objective._for_shards()
         config = replace(config, settings=replace(config.settings, objective=objective))
@@ -52,16 +50,10 @@ def for_one_pass(config: Config, saves: bool, streaming: bool = False) -> Config
     return replace(config, passes=1)
 
 
-def _samples_only(config: Config) -> bool:
-    """Shards cannot agree on reference rows, but facility location can do with the first pass."""
-    alone = len(config.settings.objective._terms) == 1
-    return config.passes == 1 and config.shards > 1 and config.settings.refines and alone
-
-
 def bounded(
     config: Config, first: Any, second: Any, folders: saved.Folders | None, repeated: Any = False
 ) -> Outputs:
     """The arguments are those of `two_passes`. One pass has no use for `second`."""
-    if config.passes == 1 and not _samples_only(config):
+    if config.passes == 1 and not config.samples_only:
         return one_pass(config, first, folders, repeated)
     return two_passes(replace(config, ample=folders is None), first, second, folders, repeated)

@@ -70,6 +70,7 @@ def open_folders(
         "key": "pairs" if config.pairs else config.key,
         "id": config.id,
         "cost": config.cost,
+        "shards of one pass": config.hashed_shards,
         "windows": windows,
         "keep": _digest(wire.pack(sorted(kept))) if kept else None,
         "schema": schema,

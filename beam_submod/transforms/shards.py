@@ -22,6 +22,7 @@ from .config import Config
 from .finish import Finish, results_of
 from .key_state import KeyState, Widths, as_rejects
 from .messages import Batch, Candidates, Message, Rejected, Result, add_reasons
+from .outlet import Written
 from .parcels import Arrival, TooLarge, decode
 from .step import Step, dead_letters
 from .store import KeyStore, States, Store
@@ -35,7 +36,7 @@ def route(
     """Rows with one id go to one shard, so a second delivery is noticed.
 
     Each shape of row has its own shards, since only the whole key can tell which is most common.
-    The rows of a key in `saved` will wait for its saved state.
+    The rows of a key or shard in `saved` will wait for its saved state.
     """
     shape = zlib.crc32(repr(batch.rows.widths).encode()).to_bytes(4)
 
@@ -44,7 +45,8 @@ def route(
 
     seed = config.settings.seed
     for key, reasons in batch.rejected.items():
-        yield named(key, 0), next(Arrival(rejected=reasons, awaiting=key in saved).encode())
+        name = named(key, 0)
+        yield name, next(Arrival(rejected=reasons, awaiting=name in saved).encode())
     for key, rows in batch.by_key():
         parts = {0: rows}
         if config.shards > 1:
@@ -53,10 +55,8 @@ def route(
             parts = {int(at): rows[np.flatnonzero(shards == at)] for at in np.unique(shards)}
         for shard, part in parts.items():
             rejects: list[Rejected] = []
-            yield from (
-                (named(key, shard), piece)
-                for piece in _pieces(config, key, part, key in saved, rejects)
-            )
+            name = named(key, shard)
+            yield from ((name, p) for p in _pieces(config, key, part, name in saved, rejects))
             yield from dead_letters(rejects, window)
 
 
@@ -74,6 +74,11 @@ def _pieces(
     return [piece for half in halves for piece in _pieces(config, key, half, awaiting, rejects)]
 
 
+def key_of(config: Config, name: bytes) -> bytes:
+    """The key to which `route` gave this name."""
+    return name[:-_SHARD_BYTES] if config.shards > 1 else name
+
+
 class ShardStore(KeyStore):
     def __init__(self, config: Config, key: bytes, states: States) -> None:
         super().__init__(config, key[:-_SHARD_BYTES], states)
@@ -89,8 +94,8 @@ class FinishShard(Step):
     """Sends a shard's picks, its other candidates and its bounds to the key."""
 
     def process(self, candidates: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Message]:
-        if not isinstance(candidates, Candidates):  # an `Outlet` has finished it
-            yield candidates
+        if not isinstance(candidates, Candidates):  # an `Outlet` has finished or saved it
+            yield from [] if isinstance(candidates, Written) else [candidates]
             return
         key, shard = candidates.key[:-_SHARD_BYTES], candidates.key[-_SHARD_BYTES:]
         key_state = KeyState.from_data(candidates.data, self.config, key)
@@ -99,6 +104,7 @@ class FinishShard(Step):
             "used": key_state.used,
             "rejected": key_state.rejected,
             "summary": None,
+            "resumed": [key_state.earlier, key_state.notes],
         }
         pieces: list[bytes] = []
         facts["widths"] = key_state.widths
@@ -171,6 +177,8 @@ def _unite(
     shards = [{**wire.unpack(encoded), "pieces": pieces} for encoded, *pieces in reports]
     for facts in shards:
         add_reasons(key_state.rejected, facts["rejected"])
+        earlier, notes = facts.get("resumed", (0, []))
+        key_state.earlier, key_state.notes = key_state.earlier + earlier, notes or key_state.notes
         if facts["used"]:
             counts[facts["widths"]] += facts["used"]
     key_state.settle_widths(counts)

@@ -30,12 +30,14 @@ def test_one_pass_over_nothing_has_a_summary(runner):
     assert [summary.seen for summary in runner.apply(globally(passes=1), [])] == [0]
 
 
-@pytest.mark.parametrize("passes", [(1, 1, 1, 1), (2, 1, 2, 1)])
-def test_one_pass_resumes_and_saves(runner, small, tmp_path, passes):
+@pytest.mark.parametrize(
+    ("passes", "shards"), [((1, 1, 1, 1), 1), ((2, 1, 2, 1), 1), ((1,) * 4, 3)]
+)
+def test_one_pass_resumes_and_saves(runner, small, tmp_path, passes, shards):
     matrix, ends = data(400), [0, 20, 300, 400]
     nights = [slice(a, b) for a, b in pairwise(ends)]
     for night, count in zip([*nights, nights[-1]], passes, strict=True):
-        pick = per_key(passes=count, id="id", resume=tmp_path, save_state=tmp_path)
+        pick = per_key(passes=count, shards=shards, id="id", resume=tmp_path, save_state=tmp_path)
         fields = {"key": lambda at: at < 10, "t": lambda at: at % 2 * 10}
         rows = dicts(matrix[night], night.start, **fields)
         found = runner.apply(pick, rows, window.FixedWindows(10))
@@ -44,6 +46,8 @@ def test_one_pass_resumes_and_saves(runner, small, tmp_path, passes):
             odd = summary.window_start.second // 10
             check(summary, matrix, range(odd, 10, 2) if key else range(10 + odd, night.stop, 2))
     assert "already holds this input" in summary.notes[-1]
+    with pytest.raises(SubmodError, match="shards of one pass is now 2"):
+        runner.apply(per_key(passes=1, shards=2, id="id", resume=tmp_path), rows)
 
 
 def test_one_pass_refines_and_estimates_weights(runner):
@@ -68,7 +72,6 @@ def test_shards_of_one_pass_claim_only_what_their_sample_proves(runner, gamma, g
     ("options", "message"),
     [
         ({"k": "5%"}, "give k as a number"),
-        ({"shards": 2, "save_state": "unused"}, "do not go together"),
         ({"shards": 2, "objective": objectives.GraphCut()}, "reference="),
         ({"weights": True, "objective": objectives.LogDet()}, "only facility-location"),
     ],

@@ -49,8 +49,8 @@ class BestK(NamedTuple):
         return self.scores[-1]
 
     def plus(self, scores: np.ndarray, costs: Costs = None) -> "BestK":
-        best = np.sort(np.concatenate([self.scores, scores[scores > self.scores[-1]]]))
-        return BestK(best[::-1][: self.limit].copy())
+        every = np.concatenate([self.scores, scores[scores > self.scores[-1]]])
+        return BestK(np.sort(every[highest(every, self.limit)])[::-1].copy())
 
     def joined(self, other: "BestK") -> "BestK":
         return self.plus(other.scores)
