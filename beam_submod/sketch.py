@@ -140,7 +140,7 @@ class Sketch:
     def from_bytes(
         cls, data: bytes, *, objective: Objective | None = None, offline: Offline | None = None
     ) -> "Sketch":
-        """Bytes hold no code, so a `SetFunction` or an `Offline` must be given again.
+        """Bytes hold no code, so a function of yours must be given again.
 
         Args:
             data: what `to_bytes` returned, in this release or an earlier one.

@@ -8,20 +8,16 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.rows import Rows
-from ..features import inputs
-from ..features.columns import Columns
-from ..objectives import Objective, registry
-from ..objectives.targeted import with_query
+from ..objectives import Objective
 from ..offline import Offline
 from ..selection import shares
 from ..selection.nearest import Nearest, counts_of, similar_term
 from ..selection.reservoir import Sample
 from ..selection.selection import Selection
-from ..selection.settings import Settings
 from ..sketch import _with_ids
 from ..summary import Summary
-from ..validate import count_of, k_or_share
-from .groups import KeptRows, groups_of, key_columns
+from ..validate import count_of
+from .loading import Loaded, load
 
 
 def select(
@@ -79,51 +75,32 @@ def select(
         weights: also count how many rows each pick is the nearest one to.
         certify, distinct, epsilon, algorithm, offline, seed: as for `Sketch`.
     """
-    given = dict(locals())
-    if objective is None:
-        objective = registry.create("facility-location" if query is None else "targeted", {})
-    named = isinstance(score, str)
-    if isinstance(objective, Objective):
-        objective = with_query(objective, query)
-        objective = objective._on(Columns.among({**given, "score": score if named else None}))
-    k, share = k_or_share(k)
-    shared = {f.name: given[f.name] for f in dataclasses.fields(Settings) if f.name in given}
-    settings = Settings(**{**shared, "objective": objective, "k": k})
-    settings.check_asked(share, cost, keyed=key is not None)
+    loaded, found = load(dict(locals())), {}
     if weights:
-        similar_term(objective)  # it refuses an objective without a similarity
-    names, scores = key_columns(key, data), None if named else score
-    rows, kinds, chosen = inputs.parse(settings.inputs, data, id, scores, "data", None, cost, names)
-    ids, every = rows.records, np.arange(len(rows))
-    # The rows carry their positions, from which come both their ids and their records.
-    rows = dataclasses.replace(rows, records=None)
-    if id is not None or distinct:
-        tags = rows.digests() if distinct else rows.tags
-        rows = dataclasses.replace(rows, tags=tags, records=every.tolist())
-    kept = KeptRows(settings, keep, id, key if names else None, chosen, rows, kinds)
-    groups = {None: every} if key is None else groups_of(key, data, len(rows))
-
-    def rows_of(places: np.ndarray) -> Rows:
-        return rows if len(places) == len(rows) else rows[places]
-
-    def size_of(name: Any, places: np.ndarray) -> shares.Size:
-        sample = Sample(rows_of(places), places, len(places))
-        return shares.size_of(Selection(settings, kinds, kept.of(name)), sample, len(places))
-
-    if split:
-        granted = shares.shares_of(settings, [size_of(*group) for group in groups.items()])
-    else:
-        counts = (count_of(share, len(own)) if share else settings.k for own in groups.values())
-        granted = [shares.Share(count, settings.budget) for count in counts]
-    found = {}
-    for (name, places), own in zip(groups.items(), granted, strict=True):
-        selection = Selection(own.applied(settings), kinds, kept.of(name))
-        summary = _summary(selection, own, rows_of(places), weights)
+        similar_term(loaded.settings.objective)  # it refuses an objective without a similarity
+    for (name, places), share in zip(loaded.groups.items(), _shares(loaded), strict=True):
+        selection = Selection(share.applied(loaded.settings), loaded.kinds, loaded.kept.of(name))
+        summary = _summary(selection, share, loaded.rows_of(places), weights)
         positions = summary.ids or []
-        picked = positions if ids is None else [ids[at] for at in positions]
-        records = _records(data, positions)
-        found[name] = dataclasses.replace(summary, ids=picked, records=records, key=name)
+        ids = positions if loaded.ids is None else [loaded.ids[at] for at in positions]
+        found[name] = dataclasses.replace(
+            summary, ids=ids, records=_records(data, positions), key=name
+        )
     return found[None] if key is None else found
+
+
+def _shares(loaded: Loaded) -> list[shares.Share]:
+    """What each key may pick."""
+    settings, share, sizes = loaded.settings, loaded.share, []
+    if not settings.split:
+        groups = loaded.groups.values()
+        counts = (count_of(share, len(own)) if share else settings.k for own in groups)
+        return [shares.Share(count, settings.budget) for count in counts]
+    for name, places in loaded.groups.items():
+        selection = Selection(settings, loaded.kinds, loaded.kept.of(name))
+        sample = Sample(loaded.rows_of(places), np.arange(len(places)), len(places))
+        sizes.append(shares.size_of(selection, sample, len(places)))
+    return shares.shares_of(settings, sizes)
 
 
 def _summary(selection: Selection, share: shares.Share, rows: Rows, weights: bool) -> Summary:

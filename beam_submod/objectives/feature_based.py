@@ -17,7 +17,7 @@ from .state import State, add, clear, gain
 from .weights import Weights, check_weights, fit_weights, weights_of
 
 _CONCAVE = ("sqrt", "log1p", "min")
-_WIDE = 32  # columns from which a first look in single precision pays
+_WIDE = 16  # columns from which a first look in single precision pays
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,13 +21,14 @@ from ..results import Result, Size, Table, share
 
 _UPDATE_ROWS = 4096
 _LOOSE = 0.95
-_LEAST_SECONDS = 1.0
+_LEAST_RUNS, _MOST_RUNS, _ENOUGH_SECONDS = 3, 15, 2.0
 _PROBLEMS = {
     ("facility-location", "components"): problems.facility_location,
     ("facility-location", "flights"): problems.log_det,  # only its rows are used
     ("feature-based", "images"): problems.feature_based,
     ("coverage", "glosses"): problems.coverage,
     ("probabilistic coverage", "glosses"): problems.probabilistic_coverage,
+    ("a sum", "images"): problems.feature_based,
 }
 _METHOD = f"""
 Each figure is the summary's `value / upper_bound`: the share of the optimum that the run proves it
@@ -36,9 +37,11 @@ in updates of {_UPDATE_ROWS:,} rows, and *two passes* is `Summarize.Files` on a 
 *Sorted* is ascending by row total, or for facility location by the first column. Where the default
 gives less than {_LOOSE}, the figure in brackets is that with `certify=True`.
 
+The *sum* is facility location + 0.001 × feature-based, in which the two parts are of like size.
+
 *Added time* compares the processor time of the shuffled run with that of the same run with the
-prices taken out of the code. A run of over {_LEAST_SECONDS:.0f} s is timed once, so the figure is
-rough, and can fall below 0.
+prices taken out of the code. The two take turns, from {_LEAST_RUNS} to {_MOST_RUNS} times, and the
+medians count. The figure is still rough, and can fall below 0.
 """
 
 Job = Callable[..., tuple[float, float]]  # from k and settings to a value and its upper bound
@@ -68,6 +71,9 @@ def _measure(task: _Task) -> dict[int, list[str]]:
     problem = _PROBLEMS[task.objective, task.source](task.size.limit)
     if task.objective == "facility-location":
         problem = replace(problem, objective=objectives.FacilityLocation())
+    if task.objective == "a sum":
+        both = objectives.FacilityLocation(similarity="cosine") + 0.001 * problem.objective
+        problem = replace(problem, objective=both)
     cells = {}
     with tempfile.TemporaryDirectory() as folder:
         shuffled, ordered = (
@@ -76,10 +82,8 @@ def _measure(task: _Task) -> dict[int, list[str]]:
         )
         for k in task.size.ks:
             on_sorted = _certified(ordered, k, ordered(k))  # this run also compiles the kernels
-            seconds, answer = _processor_time(partial(shuffled, k))
-            with _without_prices():
-                base = _processor_time(partial(shuffled, k))[0]
-            cells[k] = [_certified(shuffled, k, answer), on_sorted, f"{seconds / base - 1:.0%}"]
+            added, answer = _added_time(partial(shuffled, k))
+            cells[k] = [_certified(shuffled, k, answer), on_sorted, f"{added:.0%}"]
     return cells
 
 
@@ -118,13 +122,17 @@ def _write(summary: Summary, path: Path) -> None:
     path.write_text(f"{summary.value} {summary.upper_bound}")
 
 
-def _processor_time(work: Callable[[], tuple[float, float]]) -> tuple[float, tuple[float, float]]:
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < _LEAST_SECONDS:
+def _added_time(work: Callable[[], tuple[float, float]]) -> tuple[float, tuple[float, float]]:
+    priced, plain = list[float](), list[float]()
+    while len(priced) < _LEAST_RUNS or (len(priced) < _MOST_RUNS and sum(priced) < _ENOUGH_SECONDS):
         start = time.process_time()
         answer = work()
-        times.append(time.process_time() - start)
-    return statistics.median(times), answer
+        priced.append(time.process_time() - start)
+        with _without_prices():
+            start = time.process_time()
+            work()
+            plain.append(time.process_time() - start)
+    return statistics.median(priced) / statistics.median(plain) - 1, answer
 
 
 @contextmanager
