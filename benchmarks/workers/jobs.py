@@ -13,6 +13,7 @@ from beam_submod.objectives.registry import create
 from .. import tables, timing
 
 SMALL_KEY_ROWS = 20
+_WARM_KEYS = 1500  # enough to go in buckets, and so to reach every kernel of a long run
 
 
 def transform(rows: int, objective: str, k: int) -> float:
@@ -41,7 +42,7 @@ def small_keys(keys: int, objective: str | None, k: int) -> float:
                 step = Summarize.PerKey(create(objective, {}), k, key="key", features=list("abcd"))
                 _ = rows | step | beam.MapTuple(lambda _, best: _check(best, SMALL_KEY_ROWS, k))
 
-    return _timed(work, 100, keys)
+    return _timed(work, _WARM_KEYS, keys)
 
 
 def _timed(work: Callable[[int], None], warm: int, size: int) -> float:
