@@ -42,14 +42,14 @@ def score(
 ) -> Any:
     """What picks from any source are worth, beside as many of `select`'s and of uniform rows.
 
-    Returns a `Score`, or with `key` a dict from each key that has picks to its `Score`. The other
-    arguments are those of `select`.
+    Returns a `Score`, or with `key` a dict from each key that has picks to its `Score`.
 
     Args:
-        data: as for `select`.
         picks: their positions or, if `id` is given, their ids; a mask; rows in the form of `data`;
             or what `select` returned.
         cost: as for `select`. The others may then be any rows that cost as much as the picks.
+        data, objective, features, vector, text, tokens, categories, missing: as for `select`.
+        score, id, query, key, keep, certify, seed: as for `select`.
     """
     given = dict(locals())
     # Each key's picks set its own limit.

@@ -16,7 +16,7 @@ from ..results import Result, Size, Table, figure, share
 _ROWS_BOUGHT = (50, 500)  # at the mean cost
 _COVER_ROWS = 12_000  # apricot holds the similarities of all pairs, twice
 _UNIFORM_DRAWS = 5
-_PEER_SECONDS = 40
+_PEER_SECONDS = 90
 _METHOD = f"""
 Feature-based picks images, at the cost of their compressed bytes. Coverage picks glosses, at the
 cost of their characters. Facility location picks among {{rows:,}} glosses as dense text, at the
@@ -30,9 +30,9 @@ that is better. *Uniform* takes rows in a random order while any fits, and is th
 gets the rows in file order. *Time ÷ k* compares a run with the same call for as many picks
 and no costs.
 
-apricot-select {{version}} runs `fit` with `sample_cost` and the optimizer that was the faster of
-`naive` and `lazy`. It compiles its kernels in every call; *on 64 rows* shows what that takes. Its
-time for facility location includes computing the similarities in NumPy.
+apricot-select {{version}} runs `fit` with `sample_cost` and `lazy`, which was at least as fast as
+`naive` at the smaller budgets. It compiles its kernels in every call; *on 64 rows* shows what that
+takes. Its time for facility location includes computing the similarities in NumPy.
 """
 
 
@@ -42,7 +42,6 @@ class _Case(NamedTuple):
     formula: scorer.Formula
     rows: Any
     costs: np.ndarray
-    optimizer: str  # apricot's
 
 
 def run(size: Size) -> Result:
@@ -81,20 +80,15 @@ def _cases(size: Size, rows: int) -> Iterator[_Case]:
     images, words = problems.feature_based(size.limit), problems.coverage(size.limit)
     sizes = [len(zlib.compress(picture.tobytes())) for picture in data.pictures()[: size.limit]]
     yield _Case(
-        "feature-based",
-        images.objective,
-        images.formula,
-        images.rows,
-        np.array(sizes, float),
-        "lazy",
+        "feature-based", images.objective, images.formula, images.rows, np.array(sizes, float)
     )
     lengths = np.array([len(gloss) for gloss in data.glosses()[: size.limit]], float)
     present = words.formula.chances  # type: ignore[attr-defined]
-    yield _Case("coverage", words.objective, words.formula, present, lengths, "lazy")
+    yield _Case("coverage", words.objective, words.formula, present, lengths)
     counts, text = data.word_counts(), lift.case("dense text", rows)
     costs = counts.sum(axis=1)[np.sort(data.sample(counts.shape[0], rows))]
     objective = objectives.FacilityLocation(similarity="cosine")
-    yield _Case("facility location", objective, text.formula, text.dense, costs, "lazy")
+    yield _Case("facility location", objective, text.formula, text.dense, costs)
 
 
 def _by_select(case: _Case, k: int | None, budget: float | None) -> Summary:
@@ -127,7 +121,7 @@ def _apricot(case: _Case, budget: float) -> fresh.Run:
             "benchmarks.workers.apricot_select:within",
             environments.python_of("apricot"),
         )
-        return fresh.call(target, {**task, "optimizer": case.optimizer}, _PEER_SECONDS, python)
+        return fresh.call(target, task, _PEER_SECONDS, python)
 
 
 def _values(case: _Case, budget: float, ours: dict[str, Any], peer: Any) -> list[str]:

@@ -49,7 +49,7 @@ def run(inputs: str, k: int, method: str, options: dict[str, Any], runs: int) ->
     }
 
 
-def within(inputs: str, objective: str, budget: float, optimizer: str) -> dict[str, Any]:
+def within(inputs: str, objective: str, budget: float) -> dict[str, Any]:
     """One timed call, after one on a few rows that shows how long it takes to compile."""
     import apricot
     from scipy import sparse
@@ -62,7 +62,7 @@ def within(inputs: str, objective: str, budget: float, optimizer: str) -> dict[s
 
     def select(rows: Any, costs: np.ndarray) -> np.ndarray:
         # Its budget is a whole number and at most the number of rows, so the costs are scaled.
-        options = {"n_samples": _UNITS, "optimizer": optimizer}
+        options = {"n_samples": _UNITS, "optimizer": "lazy"}
         if objective == "feature-based":
             selection = apricot.FeatureBasedSelection(**options)
         elif objective == "coverage":
