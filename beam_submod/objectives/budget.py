@@ -24,7 +24,7 @@ class Budget(NamedTuple):
 
     @property
     def mixes(self) -> tuple[float, ...]:
-        return (0.0, 0.5, 1.0) if self.counted else (0.0,)
+        return (0.0, 0.25, 0.5, 0.75, 1.0) if self.counted else (0.0,)
 
     def weights(self, costs: np.ndarray, mix: float) -> np.ndarray:
         """The weights of an allowed set add up to at most 1. `mix` goes from cost to number."""

@@ -9,6 +9,7 @@ from .reservoir import Sample
 from .settings import Settings
 
 SETS, _ROWS = 8, 800
+_PASSED_OVER = 256
 
 
 def set_count(size: int, rows: int | None = None) -> int:
@@ -18,15 +19,16 @@ def set_count(size: int, rows: int | None = None) -> int:
 
 
 def within(budget: Budget, costs: np.ndarray, seed: int) -> list[np.ndarray]:
-    """Each set takes rows in a random order for as long as any still fits."""
+    """Each set takes rows in a random order, until it has passed over many that no longer fit."""
     rng, sets = np.random.default_rng([seed, 2]), list[np.ndarray]()
+    fits = np.flatnonzero(costs <= budget.room)
     while not sets or len(sets) < set_count(len(sets[0])):
-        order = rng.permutation(len(costs))
-        first = budget.prefix(costs[order])
-        left = budget._replace(amount=budget.amount - costs[order[:first]].sum())
-        later = order[first:][costs[order[first:]] <= left.room]
-        more = left._replace(most=budget.most - first).in_turn(costs[later])
-        sets.append(np.append(order[:first], later[more]))
+        order, drawn = fits[:0], _PASSED_OVER
+        while len(order) < len(fits) and budget.prefix(costs[order]) + _PASSED_OVER > len(order):
+            drawn = min(4 * drawn, len(fits))
+            order = rng.choice(fits, drawn, replace=False)
+        order = order[: budget.prefix(costs[order]) + _PASSED_OVER]
+        sets.append(order[budget.in_turn(costs[order])])
     return sets
 
 

@@ -74,6 +74,13 @@ def test_a_released_reservoir_opens_and_goes_on(version):
     assert min(summary.ids) < 4096 and max(summary.ids) >= 7000
 
 
+def test_a_sketch_with_a_budget_opens_and_goes_on():
+    sketch = Sketch.from_bytes(fixture("budgeted", 2))
+    summary = sketch.update([{"new", "newer"}], ["late"], costs=[0]).finish()
+    assert (summary.seen, summary.cost, summary.value) == (make.SAVED_AT + 1, 20, 22)
+    assert "late" in summary.ids and 22 <= summary.upper_bound < 23
+
+
 def test_each_algorithm_has_its_own_tag():
     tags = [wire.loads(Sketch(Coverage(), 2, algorithm=name).to_bytes())[0] for name in ALGORITHMS]
     assert tags == [b"DETM", b"RAND", b"EXTN"]

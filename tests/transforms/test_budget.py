@@ -1,10 +1,11 @@
 """Budgets and totals over keys, in both plans."""
 
+import apache_beam as beam
 import numpy as np
 import pytest
 from apache_beam.transforms import window
 
-from beam_submod import SubmodError, objectives, select
+from beam_submod import SubmodError, objectives, select, yaml
 
 from .helpers import batches, data, dicts, globally, per_key, picked, start_of, value_of
 
@@ -143,3 +144,11 @@ def test_a_split_is_refused_where_the_counts_are_not_known(runner):
         runner.play(per_key(split="equal"), rows)
     with pytest.raises(SubmodError, match="two passes over bounded input"):
         runner.apply(per_key(split="equal", passes=1), rows)
+
+
+def test_yaml_takes_a_budget_and_a_split(runner):
+    rows = [beam.Row(shop=at % 2, x=float(at), price=2) for at in range(20)]
+    settings = {"key": "shop", "split": "equal", "cost": "price", "budget": 8, "features": ["x"]}
+    step = yaml.Summarize(objective="feature-based", **settings)
+    picks = runner.run(lambda pipeline: pipeline | beam.Create(rows) | step)
+    assert sorted(pick.x for pick in picks) == [16, 17, 18, 19]

@@ -178,7 +178,11 @@ class Knapsack(NamedTuple):
         return totals[at], np.flatnonzero((scores > floors) & (costs <= self.limit.room))
 
     def merits(self, scores: np.ndarray, costs: Costs) -> np.ndarray:
-        return scores / self.limit.shares(costs) * (costs <= self.limit.room)
+        """Per weight, by the weights that give these rows the least bound."""
+        mixes = self.whole.mixes
+        at = int(np.argmin(self.plus(scores, costs)._totals())) if len(mixes) > 1 else 0
+        weights = np.maximum(self.whole.weights(costs, mixes[at]), 1e-9)
+        return scores / weights * (costs <= self.limit.room)
 
     def set_size(self, scores: np.ndarray, costs: Costs) -> int:
         return self.limit.prefix(costs[np.argsort(-self.merits(scores, costs))]) + 1

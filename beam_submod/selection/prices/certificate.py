@@ -129,14 +129,11 @@ class Certificate:
     def _without_poor(
         self, ground: Ground, rows: np.ndarray, picks: np.ndarray
     ) -> tuple["Certificate", np.ndarray]:
-        """A row that gains far less than any pick scores is dropped unscored, by its gain."""
-        if not len(picks):
+        """For k picks, a row that gains far less than any scores is dropped unscored, by its gain."""
+        if not len(picks) or ground.rows.costs is not None:
             return self, rows
-        merits, table = self.dropped.merits, ground.rows
-        least = merits(scores_of(ground, picks, self.prices), _costs(table, picks)).min()
-        is_poor = merits(ground.singles[rows], _costs(table, rows)) < _POOR * least
-        poor = rows[is_poor]
-        return self.with_scores(ground.singles[poor], _costs(table, poor)), rows[~is_poor]
+        poor = ground.singles[rows] < _POOR * scores_of(ground, picks, self.prices).min()
+        return self.with_scores(ground.singles[rows[poor]]), rows[~poor]
 
     def _with_held(self, scores: np.ndarray, costs: Costs) -> tuple[np.ndarray, Costs]:
         if costs is not None:
