@@ -30,6 +30,8 @@ def data(in_empty_folder):
         ("--timestamp x --window hourly", "such as 30s"),
         ("--max-rejected 5", "from 0 to 1"),
         ("--key ''", "--key is empty"),
+        ("--cost x", "--cost and --budget go together"),
+        ("--budget 5", "--cost and --budget go together"),
     ],
 )
 def test_usage(refused, flags, expected):
@@ -69,6 +71,7 @@ def test_settings_and_data(refused, flags, expected):
 
 
 def test_no_input(refused):
+    assert "give --k, or --cost and --budget" in refused("in.csv --output out.csv", code=2)
     assert "at least one input" in refused("--k 2 --output out.csv", code=2)
 
 

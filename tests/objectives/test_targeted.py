@@ -166,6 +166,7 @@ def test_a_query_is_read_by_the_names_or_places_of_the_columns():
     wanted = select(X[:, :2], 2, query=X[4:6, :2]).ids
     assert select(table, 2, features=["a", "b"], query=table.select([2, 1])[4:6]).ids == wanted
     assert select(table, 2, features=["a", "b"], query=table[4:6].to_pylist()).ids == wanted
+    assert select(table, 2, query=table.select([2, 1])[4:6]).ids == wanted
     assert select(X, 2, features=[1, 0], query=X[4:6]).ids == wanted
 
 
