@@ -129,7 +129,7 @@ class Certificate:
     def _without_poor(
         self, ground: Ground, rows: np.ndarray, picks: np.ndarray
     ) -> tuple["Certificate", np.ndarray]:
-        """For k picks, a row that gains far less than any scores is dropped unscored, by its gain."""
+        """For k picks, a row that gains far less than any scores is dropped by its gain."""
         if not len(picks) or ground.rows.costs is not None:
             return self, rows
         poor = ground.singles[rows] < _POOR * scores_of(ground, picks, self.prices).min()
