@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,14 @@ from scipy.optimize import linprog
 from beam_submod import Sketch, SubmodError, select
 from beam_submod.objectives import FacilityLocation, FeatureBased, GraphCut
 from beam_submod.objectives.budget import Budget
+from beam_submod.selection.bounds import bound_of_selector, bound_of_shards, shard_facts
+from beam_submod.selection.budgeted import BudgetSelector
 from beam_submod.selection.prices.best import best_of
 from beam_submod.selection.prices.certificate import Certificate
 from beam_submod.selection.settings import Settings
+from beam_submod.thresholds.budgeted import Budgeted
 from tests import formulas as F
-from tests.helpers import streaming_sketch
+from tests.helpers import prepared, streaming_sketch
 from tests.instances import INSTANCES, independent, oracle
 
 
@@ -73,6 +77,71 @@ def test_the_thresholds_alone_escape_each_trap(values, costs):
     summary = run(oracle(f, len(values), 1, True), np.array(costs), 1.0, None, 1, polish=False)
     assert summary.guarantee == pytest.approx(1 / 3 - 0.1)
     assert summary.value >= best / 3
+
+
+@pytest.mark.parametrize("name", ["coverage", "cut", "doubling rows"])
+def test_a_filter_and_shards_lose_neither_guarantee_nor_bound(name, monkeypatch):
+    monkeypatch.setattr(Certificate, "_room", lambda self, like, picks: 1)
+    instance, rng = INSTANCES[name], np.random.default_rng(5)
+    for _ in range(6):
+        costs, order = rng.lognormal(size=12) / 30, rng.permutation(12)
+        costs[order[-1]] = 0
+        best = optimum(instance.value, range(12), costs, 0.12, None)
+        settings, f, rows = prepared(
+            instance.objective, instance.X, None, budget=0.12, polish=False
+        )
+        rows = replace(rows, costs=costs)[order]
+        serial, *shards = (BudgetSelector(settings, f, rows[:0]) for _ in range(3))
+        serial.feed(rows[:2])
+        worker = serial.copy()
+        worker.forget_spent()
+        survivors = np.flatnonzero(worker.sift(rows[2:]))
+        serial.note_spent(worker.spent())
+        serial.feed(rows[2:][survivors])
+        ground = serial.ground()
+        value = max(map(ground.gained, serial.answers(ground)))
+        assert serial.least_cost == 0 and value >= serial.algorithms[0].plan.ratio * best
+        assert bound_of_selector(ground, serial) >= best * (1 - 1e-9)
+        shards[0].feed(rows[:4])
+        shards[1].feed(rows[4:8])
+        shards[0].note_conflicts(rows[8:])
+        facts = [shard_facts(ground, shard, settings.limit) for shard in shards]
+        assert bound_of_shards(ground, settings.limit, facts, [np.inf] * 2) >= best * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("monotone", [True, False])
+def test_the_solutions_are_those_of_the_rule_row_by_row(monotone):
+    instance = INSTANCES["coverage" if monotone else "cut"]
+    costs = np.random.default_rng(6).lognormal(size=12) / 4
+    settings, function, rows = prepared(instance.objective, instance.X, 5, budget=1.0)
+    ground, sizes = function.bind(replace(rows, costs=costs), 5), np.maximum(2 * costs, 1 / 5)
+    fitting, full = np.flatnonzero(costs <= 1), 0
+    for known in (0.05, 1.0):
+        algorithm = Budgeted(settings.plans(True)[0], settings.allowance, 0)
+        for part in np.array_split(fitting, 2):
+            algorithm.update(ground, part, known, 0.0, np.inf)
+        assert known / 1.43 <= algorithm.tau(min(algorithm.guesses)) <= known
+        for level, guess in algorithm.guesses.items():
+            sets, tau = [[] for _ in range(2 - monotone)], algorithm.tau(level)
+            for e in fitting.tolist():
+                for S in sets:
+                    if instance.f([*S, e]) - instance.f(S) >= tau * sizes[e]:
+                        S.append(e)
+                        break
+            filled = [S[: np.searchsorted(np.cumsum(sizes[S]), 1) + 1] for S in sets]
+            found = [guess.solution(at).tolist() for at in range(len(guess.sizes))]
+            if guess.full:
+                assert found[0] in [S if costs[S].sum() <= 1 else S[-1:] for S in filled]
+                assert instance.f(found[0]) >= tau
+            else:
+                assert found == sets and all(sizes[S].sum() < 1 for S in sets)
+            full += guess.full
+        marks = np.zeros(12, bool)
+        fresh = Budgeted(settings.plans(True)[0], settings.allowance, 0)
+        fresh.next_level = 3
+        fresh.wanted(ground, fitting, np.inf, marks)
+        assert (marks == (costs <= 1) & (ground.singles >= fresh.tau(3) * sizes)).all()
+    assert full
 
 
 def test_the_ratio_is_lower_where_a_row_is_cheap_enough_for_k_to_bind():
