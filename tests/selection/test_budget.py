@@ -144,6 +144,36 @@ def test_the_solutions_are_those_of_the_rule_row_by_row(monotone):
     assert full
 
 
+def selector_of(values, costs, **options):
+    instance = independent(values, 1)
+    settings, f, rows = prepared(instance.objective, instance.X, None, budget=1.0, **options)
+    return BudgetSelector(settings, f, rows[:0]), replace(rows, costs=np.array(costs))
+
+
+def test_a_row_that_overdraws_a_solution_stands_alone():
+    selector, rows = selector_of([1.0, 2.0], [0.4, 0.8], polish=False, spacing=0.1)
+    selector.algorithms[0].update(selector.function.bind(rows, 2), np.arange(2), 1.0, 0, np.inf)
+    guess = selector.algorithms[0].guesses[0]
+    assert guess.full and guess.solution(0).tolist() == [1]
+
+
+def test_guesses_below_a_solutions_value_are_deleted():
+    selector, rows = selector_of([1.0] * 40, [0.01] * 40, polish=False)
+    selector.feed(rows[:39])
+    selector.feed(rows[39:])
+    (algorithm,) = selector.algorithms
+    assert len(selector.pool.best) == 40 and algorithm.tau(min(algorithm.guesses)) > 25
+
+
+def test_a_cheap_row_that_a_filter_drops_still_lowers_the_ratio():
+    serial, rows = selector_of([1.0, 1e-9], [0.5, 1e-6], polish=False)
+    serial.feed(rows[:1])
+    worker = serial.copy()
+    assert not worker.sift(rows[1:]).any()
+    serial.note_spent(worker.spent())
+    assert serial.least_cost == 1e-6
+
+
 def test_the_ratio_is_lower_where_a_row_is_cheap_enough_for_k_to_bind():
     X = np.eye(6)
     ratios = [
