@@ -10,7 +10,7 @@ sample    the reservoir's rows, if there is one; likewise
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +83,7 @@ class Store:
         return True
 
     def save_head(self) -> None:
-        encoded = wire.dumps(b"HEAD", asdict(self.head), objects=True)
+        encoded = wire.dumps(b"HEAD", vars(self.head), objects=True)
         STATE_BYTES_WRITTEN.inc(len(encoded))
         self.states.head.write(encoded)
 

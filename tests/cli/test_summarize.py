@@ -247,3 +247,9 @@ def test_a_report_on_text_of_which_nothing_is_picked(summarize):
         "in.jsonl --k 2 --text body --objective coverage --output o.csv --report o.html"
     )
     assert read("o.csv") == [] and "0 picks instead of 2" in run.out
+
+
+def test_a_report_on_text_whose_key_goes_through_state(summarize):
+    write("in.csv", [{"body": f"w{at} w{at % 7}"} for at in range(400)])
+    summarize("in.csv --objective coverage --text body --k 2 --output out.csv --report page.html")
+    assert len(read("out.csv")) == 2 and read("out.csv")[0]["body"] in Path("page.html").read_text()
