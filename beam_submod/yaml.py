@@ -23,8 +23,8 @@ class Summarize(beam.PTransform):
     Args:
         k: the most rows to pick for each key and window, or a share such as 10%. With
             `cost` and `budget` it is optional.
-        objective: a name that `beam-submod objectives` lists. The default is facility-location,
-            or targeted if there is a `query`: a list of rows, or the name of a file.
+        objective: a name that `beam-submod objectives` lists. targeted needs `query`: a list of
+            rows, or the name of a file.
         params: the objective's parameters.
         key: a field or a list of fields. Without it, each window has one summary.
         error_handling: `output` names an output for rejected rows, and `threshold` limits
@@ -34,7 +34,7 @@ class Summarize(beam.PTransform):
     def __init__(
         self,
         k: int | str | None = None,
-        objective: str | None = None,
+        objective: str = "facility-location",
         params: Any = None,
         key: Any = None,
         error_handling: Any = None,
@@ -43,8 +43,7 @@ class Summarize(beam.PTransform):
         super().__init__()
         if k is None and options.get("budget") is None:
             raise SubmodError("give k, or cost and budget")
-        default = "facility-location" if options.get("query") is None else "targeted"
-        function = registry.create(objective or default, imported(params or {}))
+        function = registry.create(objective, imported(params or {}))
         options["k"] = k
         self._summarize: Any = (
             transforms.Summarize.PerKey(function, key=key, **options)

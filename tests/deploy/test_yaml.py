@@ -87,7 +87,7 @@ def test_mistakes_are_refused_at_construction(element, config, message):
         rows | Summarize(k=1, features=["x"], **config)
 
 
-def test_a_query_in_a_file_implies_its_objective(tmp_path):
+def test_a_query_in_a_file(tmp_path):
     (tmp_path / "query.csv").write_text("x\n8.5\n")
     spec = f"""
     pipeline:
@@ -96,7 +96,7 @@ def test_a_query_in_a_file_implies_its_objective(tmp_path):
         - type: Create
           config: {{elements: [{{x: 9.0}}, {{x: 5.0}}, {{x: 4.0}}, {{x: 1.0}}]}}
         - type: Summarize
-          config: {{k: 1, features: [x], query: {json.dumps(f"{tmp_path}/query.csv")}}}
+          config: {{objective: targeted, k: 1, features: [x], query: {json.dumps(f"{tmp_path}/query.csv")}}}
         - type: MapToFields
           config: {{fields: {{x: x}}}}
         - type: AssertEqual
