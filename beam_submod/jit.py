@@ -15,6 +15,7 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
 }
+_KERNEL = {**OPTIONS, "nogil": True, "no_cfunc_wrapper": True}  # only Python and kernels call them
 # A file with code that another file's kernel can call: helpers, loops and the methods of states.
 _CALLEE = re.compile(
     rb"^@(helper|loop|dispatched)$|^    def (gain|between)\(|^OPTIONS", re.MULTILINE
@@ -40,9 +41,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     copy = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     copy.__qualname__ = f"{function.__qualname__}_{_DIGEST}"
     try:
-        return numba.njit(cache=True, nogil=True, **OPTIONS)(copy)
+        return numba.njit(cache=True, **_KERNEL)(copy)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(nogil=True, **OPTIONS)(copy)
+        return numba.njit(**_KERNEL)(copy)
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -52,6 +52,7 @@ class Served(NamedTuple):
     totals: np.ndarray  # each example's, from 1
     filled: np.ndarray  # each cell's largest amount
     members: np.ndarray  # their count, then the rows: to clear every cell would take long
+    outdone: np.ndarray  # no example is nearer to the row than to its nearest pick
 
     def clear(self) -> None:
         for row in self.members[1 : 1 + self.members[0]]:
@@ -60,13 +61,16 @@ class Served(NamedTuple):
                     self.filled[self.cells[at, partition]] = 0.0
         self.members[0] = 0
         self.best[:] = 0.0
+        self.outdone[:] = False
         self.totals[:] = 1.0
 
     def gain(self, row: int, floor: float) -> float:
         nearer, count = 0.0, len(self.best)
-        for example in range(count):
-            step = self.sims[row, example] - self.best[example]
-            nearer += step if step > 0 else 0.0
+        if not self.outdone[row]:
+            for example in range(count):
+                step = self.sims[row, example] - self.best[example]
+                nearer += step if step > 0 else 0.0
+            self.outdone[row] = nearer == 0
         if row >= self.free:
             return nearer / count
         most = exact = nearer

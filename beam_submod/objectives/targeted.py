@@ -104,6 +104,7 @@ class Targeted(Similar):
             np.ones(examples),
             np.zeros(count),
             np.zeros(max(rows, table.capacity) + 1, np.int64),
+            np.zeros(rows, bool),
         )
 
     def _cost(self, fit: Fit, table: Table, size: int) -> float:

@@ -159,7 +159,8 @@ class Selection:
         first = sample.rows[sample.order[: max(self.sample_size, _PRICED_ROWS)]].whole()
         function = self._fitted(first.bare()[: self.sample_size], total, closed=False)
         self.selector = self._new_selector(function, first)
-        self.selector.begin(first, total)
+        if len(sample.order) < sample.population:  # filters will need prices
+            self.selector.begin(first, total)
         self.fitted_at = total
         if not self.pending and len(sample.order):
             self.random_gains = uniform.mean_gains(self.settings, function, sample)

@@ -53,9 +53,7 @@ class OverElements(Base):
         config = plans.for_runner(self._under_saved_rules(), elements.pipeline)
         self._check(config, elements, twice)
         if not twice or config.passes == 1:
-            config = plans.for_one_pass(
-                config, bool(self._save or self._resume), streaming=not twice
-            )
+            config = plans.for_one_pass(config, streaming=not twice)
         # An error would be retried for ever in a stream, so there a bad value is rejected.
         config = config if elements.is_bounded else replace(config, strict=False)
         untimed = twice and isinstance(elements.windowing.windowfn, GlobalWindows)

@@ -25,7 +25,7 @@ def for_runner(config: Config, pipeline: Any) -> Config:
     return replace(config, capped=remote and not prism.may_run(pipeline))
 
 
-def for_one_pass(config: Config, saves: bool = False, streaming: bool = False) -> Config:
+def for_one_pass(config: Config, streaming: bool = False) -> Config:
     """Refuses what one pass cannot do."""
     if config.settings.split:
         raise SubmodError(

@@ -89,7 +89,7 @@ class OverFiles(Base):
         if self._resume:
             check_resumable(config)
         if config.passes == 1:
-            config = plans.for_one_pass(config, self.files.folders is not None)
+            config = plans.for_one_pass(config)
         files, folders = replace(self.files.for_workers(), config=config), self.files.folders
         workers = max(config.shards, _workers(getattr(start, "pipeline", start).options))
         splits = Splits(start, files.dataset, self.files.unread, workers)
