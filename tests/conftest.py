@@ -1,11 +1,33 @@
+import gc
 import ipaddress
 import socket
+import types
 
 import pytest
+from apache_beam.transforms import core
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+# numba and Beam make millions of small objects, and the default collects far too often for that.
+gc.set_threshold(100_000, 20, 20)
+
+
+def remembering(inspect):
+    """Beam inspects the same methods 9,000 times in a small job, which is a quarter of its time."""
+    known = {}
+
+    def arguments(method):
+        if not isinstance(method, types.MethodType):
+            return inspect(method)
+        if method.__func__ not in known:
+            known[method.__func__] = inspect(method)
+        return tuple(map(list, known[method.__func__]))
+
+    return arguments
+
+
+core.get_function_args_defaults = remembering(core.get_function_args_defaults)
 
 
 def is_loopback(host):

@@ -41,10 +41,13 @@ def test_the_installed_command_runs(source, tmp_path):
     (tmp_path / "rows.csv").write_text("name,x,y\na,9,0\nb,1,0\nc,0,4\n")
     there = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     assert str(site) in run(sys.executable, "-c", "import beam_submod; print(beam_submod)", **there)
-    flags = "rows.csv --k 2 --objective feature-based --output picks.csv --report page.html"
-    run(sys.executable, site / "bin" / "beam-submod", "summarize", *flags.split(), **there)
-    with open(tmp_path / "picks.csv") as picks:
-        assert [row["name"] for row in csv.DictReader(picks)] == ["a", "c"]
-    assert (tmp_path / "page.html").stat().st_size > 5000
+    command = sys.executable, site / "bin" / "beam-submod"
+    assert "feature-based" in run(*command, "objectives", **there)
+    if source == "wheel":  # pip builds the same wheel from git, and each copy compiles anew
+        flags = "rows.csv --k 2 --objective feature-based --output picks.csv --report page.html"
+        run(*command, "summarize", *flags.split(), **there)
+        with open(tmp_path / "picks.csv") as picks:
+            assert [row["name"] for row in csv.DictReader(picks)] == ["a", "c"]
+        assert (tmp_path / "page.html").stat().st_size > 5000
     assert (site / "beam_submod" / "py.typed").exists()
     assert list(site.glob("*.dist-info/licenses/LICENSE"))

@@ -41,7 +41,7 @@ def finish(selection: Selection) -> Outcome:
     selection.flush(closed=True)
     selector, reservoir = selection.selector, selection.reservoir
     assert selector is not None
-    selector.grow(selection.arrived)
+    selector.ledger.grow(selection.arrived)
     if reservoir and reservoir.parts and settings.refines:
         selection.reservoir = reservoir.trimmed(settings.k)
         summary, picks, function = refined(selection)

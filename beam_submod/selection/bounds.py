@@ -21,9 +21,10 @@ _WORTH_PRICING = 2048  # with fewer rows, a fit takes longer than the selection
 def bound_of_selector(ground: Ground, selector: Selector) -> float:
     """The ground is the selector's stored rows."""
     function, empty = ground.function, ground.empty_value
-    if not selector.scoring:
+    if not (ledger := selector.ledger).scoring:
         return function.maximum
-    bounds = [function.maximum, empty + selector.singles_gain]
+    singles, conflicts = ledger.gains()
+    bounds = [function.maximum, empty + singles]
     for algorithm in [] if selector.resting else selector.algorithms:
         if algorithm.plan.algorithm != "deterministic":
             continue
@@ -37,9 +38,9 @@ def bound_of_selector(ground: Ground, selector: Selector) -> float:
             elif function.non_negative and len(guess.sizes) > 1 and least < min(bounds):
                 rest = ground.run(bound_each, guess.members, guess.sizes, threshold)
                 bounds.append(_from_disjoint_sets(empty + guess.values + rest))
-    if selector.certificate:
-        bounds.append(empty + selector.certificate.bound(selector.pool.best_gain))
-    return min(min(bounds) + selector.conflict_gain, function.maximum)
+    if ledger.certificate:
+        bounds.append(empty + ledger.certificate.bound(selector.pool.best_gain))
+    return min(min(bounds) + conflicts, function.maximum)
 
 
 def _from_disjoint_sets(bounds: np.ndarray) -> float:
@@ -84,8 +85,8 @@ def shard_facts(ground: Ground, selector: Selector | None, limit: Limit) -> dict
         singles = best_of(limit).plus(ground.singles, ground.rows.costs).to_data()
         if has_prices(function):
             certificate = Certificate.new(function, limit).noting(ground, ground.everything)
-    elif selector.scoring:
-        singles, certificate = selector.every_single(), selector.whole_certificate()
+    elif selector.ledger.scoring:
+        singles, certificate = selector.ledger.with_conflicts()
     return {"singles": singles, "certificate": certificate and certificate.to_data()}
 
 

@@ -40,7 +40,7 @@ def _for_budget(selection: Selection) -> Claim:
     assert isinstance(selector, BudgetSelector)
     plan = selector.algorithms[0].plan
     # A selector that rests has reached the higher ratio, times the maximum.
-    least_cost = np.inf if selector.resting else selector.least_cost
+    least_cost = np.inf if selector.resting else selector.ledger.least_cost
     return Claim(ratio_of(plan, selector.budget, least_cost), plan.solutions > 1)
 
 

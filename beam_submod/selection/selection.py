@@ -73,11 +73,11 @@ class Selection:
     @property
     def conflicts(self) -> int:
         """Rows that were skipped for having a stored row's id, though their features differ."""
-        return self.held_conflicts[0] + (self.selector.conflicts if self.selector else 0)
+        return self.held_conflicts[0] + (self.selector.ledger.conflicts if self.selector else 0)
 
     @property
     def conflict_gain(self) -> float:
-        return self.held_conflicts[1] + (self.selector.conflict_gain if self.selector else 0.0)
+        return self.held_conflicts[1] + (self.selector.ledger.gains()[1] if self.selector else 0.0)
 
     @property
     def outgrows_reference(self) -> bool:
@@ -144,7 +144,7 @@ class Selection:
         elif self.selector is None:
             self._begin(sample, total)
         assert self.selector is not None
-        self.selector.grow(total)
+        self.selector.ledger.grow(total)
         if head is not None:
             self.pending = [_without(rows, head) for rows in self.pending]
             self.waiting = sum(map(len, self.pending))
@@ -160,7 +160,7 @@ class Selection:
         function = self._fitted(first.bare()[: self.sample_size], total, closed=False)
         self.selector = self._new_selector(function, first)
         if len(sample.order) < sample.population:  # filters will need prices
-            self.selector.begin(first, total)
+            self.selector.ledger.begin(first, total)
         self.fitted_at = total
         if not self.pending and len(sample.order):
             self.random_gains = uniform.mean_gains(self.settings, function, sample)
@@ -180,8 +180,8 @@ class Selection:
         head = sample.rows[reference[: max(settings.k, _FIRST_ROWS)]].whole()
         self.selector, self.fitted_at = self._new_selector(function, head), total
         self._feed(self.selector, [head], total)
-        if self.selector.scoring:
-            self.selector.begin(sample.rows[sample.order[:_PRICED_FOR_COVER]].whole(), total)
+        if self.selector.ledger.scoring:
+            self.selector.ledger.begin(sample.rows[sample.order[:_PRICED_FOR_COVER]].whole(), total)
         return head
 
     def _may_score(self, rows: int) -> bool:
@@ -293,16 +293,16 @@ class Selection:
 
     def is_idle(self) -> bool:
         """Whether rows matter only to the reservoir."""
-        return bool(self.selector and self.selector.resting and not self.selector.scoring)
+        return bool(self.selector and self.selector.resting and not self.selector.ledger.scoring)
 
     def _feed(self, selector: Selector, parts: list[Rows], total: int) -> bool:
-        chunk, before = Rows.gather(parts), (selector.resting, selector.scoring)
-        selector.grow(total)
+        chunk, before = Rows.gather(parts), (selector.resting, selector.ledger.scoring)
+        selector.ledger.grow(total)
         fresh = selector.fresh(chunk)
         self.repeats += len(chunk) - len(fresh)
         changed = selector.feed(fresh) if len(fresh) else False
         self._rest(total)
-        return changed or len(fresh) < len(chunk) or before != (selector.resting, selector.scoring)
+        return changed or len(fresh) < len(chunk) or before != (selector.resting, selector.ledger.scoring)
 
     def to_data(self, with_kept: bool = True) -> dict[str, Any]:
         selector, kept = self.selector, self.kept if with_kept else None

@@ -204,7 +204,7 @@ class KeyStore(Store):
         for parcel in parcels:
             add_reasons(key_state.rejected, parcel.rejected)
             if parcel.spent is not None and key_state.selection.selector:
-                changed |= key_state.selection.selector.note_spent(parcel.spent)
+                changed |= key_state.selection.selector.ledger.note_spent(parcel.spent)
         rejects = [
             r for rows in parts if rows.widths != key_state.widths for r in key_state.rejects(rows)
         ]

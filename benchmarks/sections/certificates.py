@@ -14,7 +14,7 @@ from unittest import mock
 import apache_beam as beam
 
 from beam_submod import Sketch, Summarize, Summary, objectives
-from beam_submod.selection import bounds, selector
+from beam_submod.selection import bounds, ledger
 
 from .. import parallel, problems, tables
 from ..results import Result, Size, Table, share
@@ -138,7 +138,7 @@ def _added_time(work: Callable[[], tuple[float, float]]) -> tuple[float, tuple[f
 @contextmanager
 def _without_prices() -> Iterator[None]:
     with (
-        mock.patch.object(selector, "has_prices", lambda function: False),
+        mock.patch.object(ledger, "has_prices", lambda function: False),
         mock.patch.object(bounds, "has_prices", lambda function: False),
     ):
         yield

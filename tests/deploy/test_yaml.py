@@ -96,7 +96,11 @@ def test_a_query_in_a_file(tmp_path):
         - type: Create
           config: {{elements: [{{x: 9.0}}, {{x: 5.0}}, {{x: 4.0}}, {{x: 1.0}}]}}
         - type: Summarize
-          config: {{objective: targeted, k: 1, features: [x], query: {json.dumps(f"{tmp_path}/query.csv")}}}
+          config:
+            objective: targeted
+            k: 1
+            features: [x]
+            query: {json.dumps(f"{tmp_path}/query.csv")}
         - type: MapToFields
           config: {{fields: {{x: x}}}}
         - type: AssertEqual

@@ -37,7 +37,7 @@ def test_disjoint_solutions_bound_a_cut_below_its_single_gains():
     W = 1 - np.eye(30)  # a clique, whose best cut has half of the nodes
     selector = fed(DirectedCut(), W, 25, offline="exact", epsilon=0.05)
     bound = bound_of_selector(selector.function.bind(selector.stored, 25), selector)
-    assert 15 * 15 <= bound < 0.9 * selector.best_singles.sum()
+    assert 15 * 15 <= bound < 0.9 * selector.ledger.best_singles.sum()
 
 
 def test_a_filter_passes_on_every_row_of_value_before_the_first_guess():
@@ -76,18 +76,18 @@ def test_conflicts_are_counted_and_travel_with_a_filters_report():
     settings, function, rows = prepared(FeatureBased(), np.array([[1.0], [1], [4], [9], [16]]), 2)
     selector, rows = fed(FeatureBased(), np.ones((1, 1)), 2), rows.numbered(0)
     worker = selector.copy()
-    worker.forget_spent()
+    worker.ledger.forget()
     chunk = type(rows)(rows.matrices, np.array([0, 7, 0, 7, 7]))
     assert worker.fresh(chunk).tags.tolist() == [7]
-    assert (worker.conflicts, worker.conflict_gain, selector.conflicts) == (3, 7, 0)
-    selector.note_spent(wire.unpack(wire.pack(worker.spent())))
+    assert (worker.ledger.conflicts, worker.ledger.gains()[1], selector.ledger.conflicts) == (3, 7, 0)
+    selector.ledger.note_spent(wire.unpack(wire.pack(worker.spent())))
     selector = Selector.from_data(selector.to_data(), settings, function)
-    assert (selector.conflicts, selector.conflict_gain) == (3, 7)
+    assert (selector.ledger.conflicts, selector.ledger.gains()[1]) == (3, 7)
     ground = function.bind(selector.stored, 2)
     assert bound_of_selector(ground, selector) == pytest.approx(8)
     assert bound_of_shards(ground, 2, [shard_facts(ground, selector, 2)], [8.0]) >= 5
-    selector.forget_spent()
-    assert (selector.conflicts, selector.conflict_gain) == (0, 0)
+    selector.ledger.forget()
+    assert (selector.ledger.conflicts, selector.ledger.gains()[1]) == (0, 0)
 
 
 def test_a_graph_cut_sums_over_all_rows_however_they_are_cut():
@@ -113,15 +113,15 @@ def test_the_best_single_gains_of_a_graph_cut_grow_with_its_data(penalty):
         selector, worker = (Selector(settings, function, rows[:0]) for _ in range(2))
         if filtered:
             worker._note(function.bind(rows, 3), np.arange(60), refit=False)
-            selector.grow(500)
-            selector.note_spent(worker.spent())
+            selector.ledger.grow(500)
+            selector.ledger.note_spent(worker.spent())
         else:
             selector._note(function.bind(rows, 3), np.arange(60), refit=False)
-            selector.note_conflicts(rows[:1])
-            selector.grow(500)
-            assert selector.conflict_gain >= selector.function.bind(rows[:1], 1).singles[0]
-        assert (selector.best_singles >= true[:3] * (1 - 1e-9)).all()
-        assert penalty > 1 or selector.best_singles == pytest.approx(true[:3])
+            selector.ledger.note_conflicts(rows[:1])
+            selector.ledger.grow(500)
+            assert selector.ledger.gains()[1] >= selector.function.bind(rows[:1], 1).singles[0]
+        assert (selector.ledger.best_singles >= true[:3] * (1 - 1e-9)).all()
+        assert penalty > 1 or selector.ledger.best_singles == pytest.approx(true[:3])
 
 
 def test_guesses_are_for_f_itself_if_they_rest_on_a_users_ratio():

@@ -94,17 +94,17 @@ def test_a_filter_and_shards_lose_neither_guarantee_nor_bound(name, monkeypatch)
         serial, *shards = (BudgetSelector(settings, f, rows[:0]) for _ in range(3))
         serial.feed(rows[:2])
         worker = serial.copy()
-        worker.forget_spent()
+        worker.ledger.forget()
         survivors = np.flatnonzero(worker.sift(rows[2:]))
-        serial.note_spent(worker.spent())
+        serial.ledger.note_spent(worker.spent())
         serial.feed(rows[2:][survivors])
         ground = serial.ground()
         value = max(map(ground.gained, serial.answers(ground)))
-        assert serial.least_cost == 0 and value >= serial.algorithms[0].plan.ratio * best
+        assert serial.ledger.least_cost == 0 and value >= serial.algorithms[0].plan.ratio * best
         assert bound_of_selector(ground, serial) >= best * (1 - 1e-9)
         shards[0].feed(rows[:4])
         shards[1].feed(rows[4:8])
-        shards[0].note_conflicts(rows[8:])
+        shards[0].ledger.note_conflicts(rows[8:])
         facts = [shard_facts(ground, shard, settings.limit) for shard in shards]
         assert bound_of_shards(ground, settings.limit, facts, [np.inf] * 2) >= best * (1 - 1e-9)
 
@@ -170,8 +170,8 @@ def test_a_cheap_row_that_a_filter_drops_still_lowers_the_ratio():
     serial.feed(rows[:1])
     worker = serial.copy()
     assert not worker.sift(rows[1:]).any()
-    serial.note_spent(worker.spent())
-    assert serial.least_cost == 1e-6
+    serial.ledger.note_spent(worker.spent())
+    assert serial.ledger.least_cost == 1e-6
 
 
 def test_the_ratio_is_lower_where_a_row_is_cheap_enough_for_k_to_bind():

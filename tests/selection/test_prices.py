@@ -215,16 +215,16 @@ def test_filters_shards_and_resting_selectors_against_an_integer_program(name):
     bounds = []
     for resting in (False, True):
         serial = Selector(settings, function, rows[:0])
-        serial.begin(rows[:600], len(rows))
+        serial.ledger.begin(rows[:600], len(rows))
         serial.feed(rows[:600])
         if resting:
             serial.rest(scoring=True)
         snapshot = serial.copy()
         for part in (rows[600:1800], rows[1800:]):
             worker = snapshot.copy()
-            worker.forget_spent()
+            worker.ledger.forget()
             survivors = worker.sift(part) | np.isin(part.tags, worker.stored.tags)
-            assert serial.note_spent(wire.unpack(wire.pack(worker.spent())))
+            assert serial.ledger.note_spent(wire.unpack(wire.pack(worker.spent())))
             serial.feed(part[np.flatnonzero(survivors)])
         bounds.append(bound(serial))
     shards = [Selector(settings, function, rows[:0]) for _ in range(2)]
@@ -267,10 +267,10 @@ def test_rows_that_were_never_priced_stay_under_the_bound():
     resumed.feed(rows[14:])
     new = Selector(settings, function, rows[:0])
     new.feed(rows[14:])
-    new.note_spent(old.best_singles)  # as a filter of format 1 sends it
+    new.ledger.note_spent(old.ledger.best_singles)  # as a filter of format 1 sends it
     ground = function.bind(rows, K)
-    assert resumed.certificate is None and new.certificate.bound(0.0) >= best
-    facts = [old.best_singles, shard_facts(function.bind(rows[14:], K), None, K)]
+    assert resumed.ledger.certificate is None and new.ledger.certificate.bound(0.0) >= best
+    facts = [old.ledger.best_singles, shard_facts(function.bind(rows[14:], K), None, K)]
     singles = np.sort(ground.singles)[-K:].sum()
     assert bound_of_shards(ground, K, facts, [np.inf] * 2) == pytest.approx(singles)
 

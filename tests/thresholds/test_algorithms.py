@@ -194,8 +194,8 @@ def test_feeding_the_survivors_of_a_sift_is_feeding_everything(algorithm, name, 
         filtered.feed(rest[np.flatnonzero(survivors)])
         # A spent row may still have raised m, which only drops guesses.
         assert solutions_of(whole).items() <= solutions_of(filtered).items()
-        filtered.note_singles(worker.best_singles)
-        assert (filtered.best_singles >= whole.best_singles * (1 - 1e-5)).all()
+        filtered.ledger.note_singles(worker.ledger.best_singles)
+        assert (filtered.ledger.best_singles >= whole.ledger.best_singles * (1 - 1e-5)).all()
         sifted += np.count_nonzero(~survivors)
     assert sifted > 0
 

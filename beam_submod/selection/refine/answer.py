@@ -47,7 +47,7 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
     if second and not second.value >= ratio * uniform.maximum:
         second = None
     answer, bound, bound_all = second, uniform.maximum, uniform.maximum
-    if second is None or selector.scoring:
+    if second is None or selector.ledger.scoring:
         answer, bound = _under_first(selection, picks, ratio)
         share = answer.value / bound if bound > 0 else 1.0
         if second and share < second.value / uniform.maximum + _CLEARLY:
@@ -60,7 +60,7 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
         selection.lowered = answer.value < before
     promise = offline.promise(settings.offline, first.monotone, settings.of_selector.k)
     claim = claims.claim_of(selection, first, promise, answer.value, bound)
-    if claim.ratio and not selector.scoring and answer.value < claim.ratio * bound:
+    if claim.ratio and not selector.ledger.scoring and answer.value < claim.ratio * bound:
         claim = claims.Claim(None, notes=("no guarantee: one pass with shards saw only a sample",))
     bound = claims.reported(bound, answer.value, claim, selection.conflict_gain)
     if uniform is first:
@@ -68,7 +68,7 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
     notes = [*claims.notes_of(selection, None, len(answer.picks)), *claim.notes]
     if refitted and settings.certify:
         notes.append(f"{_LOOSE}: the objective was fitted again, to a sample of all rows")
-    elif not selector.scoring and answer.value < 0.99 * bound:
+    elif not selector.ledger.scoring and answer.value < 0.99 * bound:
         remedy = "earlier rows were not scored" if settings.certify else "--certify tightens it"
         notes.append(f"{_LOOSE}; {remedy}")
     found = {}
@@ -99,10 +99,10 @@ def _under_first(selection: Selection, picks: Rows, ratio: float) -> tuple[_Valu
     selector = selection.selector
     assert selector is not None
     function, answer = selector.function, _valued(selector.function, picks)
-    if not selector.scoring and answer.value >= ratio * function.maximum:
+    if not selector.ledger.scoring and answer.value >= ratio * function.maximum:
         return answer, function.maximum
     ground = selector.ground()
-    if not selector.scoring and not selector.is_met(selector.pool.best_gain, ground.empty_value):
+    if not selector.ledger.scoring and not selector.is_met(selector.pool.best_gain, ground.empty_value):
         return answer, function.maximum
     bound = bound_of_selector(ground, selector)
     bound = claims.widened(function, bound, ground.empty_value, function.rounding)

@@ -49,7 +49,7 @@ class _Sieve:
         self.selector = self.state.selection.selector
         if self.selector is not None:
             self._own = self.selector.stored.tags
-            self.selector.forget_spent()
+            self.selector.ledger.forget()
         self._sampled = np.sort(sampled)
         self._versions = None if digests is None else np.sort(sampled ^ digests)
         # These spare most rows the search.
@@ -69,7 +69,7 @@ class _Sieve:
             again = rows.bare()[sampled]
             differing = np.flatnonzero(~_among(again.tags ^ again.versions(), self._versions))
             if len(differing):
-                self.selector.note_conflicts(again[differing])
+                self.selector.ledger.note_conflicts(again[differing])
         if len(sampled):
             rows = rows[np.delete(np.arange(len(rows)), sampled)]
         kept, size = self.state.selection.kept, self.state.selection.chunk_rows

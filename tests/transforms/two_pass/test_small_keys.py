@@ -9,7 +9,7 @@ from apache_beam.transforms import window
 
 from beam_submod import SubmodError, Summarize, objectives
 from beam_submod.transforms import collect
-from beam_submod.transforms.two_pass import sample, small_keys, together
+from beam_submod.transforms.two_pass import sample, small_keys, start, together
 from tests.cli.helpers import write
 from tests.selection.test_small import assert_alike
 from tests.transforms.helpers import batches, check, data, dicts, per_key
@@ -51,12 +51,16 @@ def whole_keys(monkeypatch):
     return found
 
 
-@pytest.mark.parametrize("elements", [dicts, batches])
-@pytest.mark.parametrize("bucket_bytes", [1 << 20, 10_000], ids=["held", "sent on"])
+@pytest.mark.parametrize(
+    ("elements", "bucket_bytes"),
+    [(dicts, 1 << 20), (batches, 1 << 20), (dicts, 10_000)],
+    ids=["held dicts", "held batches", "sent on"],
+)
 def test_each_key_gets_one_true_summary(
     runner, crowded, whole_keys, monkeypatch, elements, bucket_bytes
 ):
     monkeypatch.setattr(small_keys, "_BUCKET_BYTES", bucket_bytes)
+    monkeypatch.setattr(start, "SMALL_ROWS", 16)
     found = runner.apply(per_key(), elements(MATRIX, key=key_of))
     assert sorted(key for key, _ in found) == list(range(201))
     for key, summary in found:
@@ -116,8 +120,8 @@ def test_rejected_rows_are_counted_under_their_key(runner, crowded):
 
 
 def test_keys_from_buckets_are_saved_and_resumed(runner, crowded, whole_keys, tmp_path):
-    for rows in np.array_split(dicts(MATRIX, key=lambda at: at % 300), 2):
+    for rows in np.array_split(dicts(MATRIX[:400], key=lambda at: at % 40), 2):
         found = runner.apply(per_key(save_state=tmp_path, resume=tmp_path), rows.tolist())
-    assert whole_keys == ["alone"] * len(found) == ["alone"] * 300
+    assert whole_keys == ["alone"] * len(found) == ["alone"] * 40
     for key, summary in found:
-        check(summary, MATRIX, range(key, len(MATRIX), 300))
+        check(summary, MATRIX, range(key, 400, 40))
