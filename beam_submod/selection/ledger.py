@@ -129,7 +129,9 @@ class CountLedger(Ledger):
             self.best_growth = self._best(self.best_growth, ground.growth()[rows])
         if conflicts:
             self.conflict_singles = self._best(self.conflict_singles, ground.singles[rows])
-        return conflicts or self.note_singles(ground.singles[rows]) or bool(self.function.population)
+        return (
+            conflicts or self.note_singles(ground.singles[rows]) or bool(self.function.population)
+        )
 
     def note_singles(self, singles: np.ndarray) -> bool:
         before, self.best_singles = self.best_singles, self._best(self.best_singles, singles)

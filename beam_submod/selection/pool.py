@@ -8,7 +8,9 @@ from ..objectives.function import NO_ROWS, Ground
 from ..offline.exchange import Determinant, has_determinant
 from ..offline.greedy import greedy
 from ..offline.kernels import swap_members
+from .threads import one_blas_thread
 
+_SMALL_PRODUCTS = 128  # up to this k, BLAS spends more on waking threads than they save
 _CHEAP = 40  # in the units of Ground.cost
 _SWAP_GAINS = 20  # for each row of a chunk
 
@@ -29,7 +31,13 @@ class Pool:
     def update(self, ground: Ground, rows: np.ndarray, k: int) -> None:
         if not has_determinant(ground):
             self._select(ground, rows, k)
-            return
+        elif k <= _SMALL_PRODUCTS:
+            with one_blas_thread():
+                self._exchange(ground, rows, k)
+        else:
+            self._exchange(ground, rows, k)
+
+    def _exchange(self, ground: Ground, rows: np.ndarray, k: int) -> None:
         # Greedy would build its whole factor again, so it runs only while many rows can gain.
         start, many = 0, 2 * k + 128
         while start < len(rows):

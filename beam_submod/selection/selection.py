@@ -26,6 +26,7 @@ _PRICED_ROWS, _PRICED_FOR_COVER = 16_384, 8192
 _FIRST_ROWS = 1024
 _AMPLE_K = 512
 _PAIR_WIDTHS = 48  # a similarity costs about as much as this many more dimensions
+_FITS = 6  # fitting the prices costs about as much as scoring the held rows this many times
 _CHEAP_WORK = 2e10  # in multiplications; about a third of a second
 _TIGHT = 0.96  # a set with this share of the maximum is certified well enough by that
 _sample_size = lru_cache(maxsize=16)(sample_size)  # asked several times for each key
@@ -193,7 +194,8 @@ class Selection:
         fits = function.fits
         references = [fits[term]["reference"] for term in self.settings.covering]
         work = sum(len(r) * _PAIR_WIDTHS + cells_of(r).size for r in references)
-        return self.settings.certify or rows * work <= _CHEAP_WORK
+        fitted = _FITS * min(8 * len(self.selector.pool.best), rows)
+        return self.settings.certify or (rows + fitted) * work <= _CHEAP_WORK
 
     def _rest(self, total: int) -> None:
         """Once some set has the guarantee, no row has to be offered for its sake."""
@@ -302,7 +304,11 @@ class Selection:
         self.repeats += len(chunk) - len(fresh)
         changed = selector.feed(fresh) if len(fresh) else False
         self._rest(total)
-        return changed or len(fresh) < len(chunk) or before != (selector.resting, selector.ledger.scoring)
+        return (
+            changed
+            or len(fresh) < len(chunk)
+            or before != (selector.resting, selector.ledger.scoring)
+        )
 
     def to_data(self, with_kept: bool = True) -> dict[str, Any]:
         selector, kept = self.selector, self.kept if with_kept else None

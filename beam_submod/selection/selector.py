@@ -158,9 +158,7 @@ class Selector:
         if bounds is None or self.ledger.certificate or len(singles) < self.settings.k:
             return slice(None)
         least = min(algorithm.least_threshold() for algorithm in self.algorithms)
-        least = min(
-            least, singles[-1], self.pool.cutoff if self.settings.polish else least
-        )
+        least = min(least, singles[-1], self.pool.cutoff if self.settings.polish else least)
         return np.flatnonzero(bounds >= least)
 
     def _bind(self, chunk: Rows) -> tuple[Ground, np.ndarray]:

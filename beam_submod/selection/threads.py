@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -40,6 +41,15 @@ def release_blas(holder: object) -> None:
             _limit = None
 
 
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    limit_blas(holder := object())
+    try:
+        yield
+    finally:
+        release_blas(holder)
+
+
 def _count() -> int:
     if (given := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
         return int(given)
@@ -48,16 +58,14 @@ def _count() -> int:
 
 
 def in_parallel(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    threads, holder = min(_count(), len(items)), object()
-    if threads < 2:
+    if (threads := min(_count(), len(items))) < 2:
         return list(map(work, items))
-    limit_blas(holder)
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
-        release_blas(holder)
+    with one_blas_thread():
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def spans(count: int, size: int) -> list[slice]:

@@ -79,7 +79,11 @@ def test_conflicts_are_counted_and_travel_with_a_filters_report():
     worker.ledger.forget()
     chunk = type(rows)(rows.matrices, np.array([0, 7, 0, 7, 7]))
     assert worker.fresh(chunk).tags.tolist() == [7]
-    assert (worker.ledger.conflicts, worker.ledger.gains()[1], selector.ledger.conflicts) == (3, 7, 0)
+    assert (worker.ledger.conflicts, worker.ledger.gains()[1], selector.ledger.conflicts) == (
+        3,
+        7,
+        0,
+    )
     selector.ledger.note_spent(wire.unpack(wire.pack(worker.spent())))
     selector = Selector.from_data(selector.to_data(), settings, function)
     assert (selector.ledger.conflicts, selector.ledger.gains()[1]) == (3, 7)
@@ -112,11 +116,11 @@ def test_the_best_single_gains_of_a_graph_cut_grow_with_its_data(penalty):
     for filtered in (False, True):
         selector, worker = (Selector(settings, function, rows[:0]) for _ in range(2))
         if filtered:
-            worker._note(function.bind(rows, 3), np.arange(60), refit=False)
+            worker.ledger.score(rows, refit=False)
             selector.ledger.grow(500)
             selector.ledger.note_spent(worker.spent())
         else:
-            selector._note(function.bind(rows, 3), np.arange(60), refit=False)
+            selector.ledger.score(rows, refit=False)
             selector.ledger.note_conflicts(rows[:1])
             selector.ledger.grow(500)
             assert selector.ledger.gains()[1] >= selector.function.bind(rows[:1], 1).singles[0]

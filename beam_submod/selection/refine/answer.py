@@ -102,7 +102,9 @@ def _under_first(selection: Selection, picks: Rows, ratio: float) -> tuple[_Valu
     if not selector.ledger.scoring and answer.value >= ratio * function.maximum:
         return answer, function.maximum
     ground = selector.ground()
-    if not selector.ledger.scoring and not selector.is_met(selector.pool.best_gain, ground.empty_value):
+    if not selector.ledger.scoring and not selector.is_met(
+        selector.pool.best_gain, ground.empty_value
+    ):
         return answer, function.maximum
     bound = bound_of_selector(ground, selector)
     bound = claims.widened(function, bound, ground.empty_value, function.rounding)
