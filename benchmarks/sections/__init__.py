@@ -12,6 +12,7 @@ NAMES = (
     "quality",
     "pipeline",
     "keys",
+    "small_keys",
     "peers",
     "budget",
     "query",

@@ -1,36 +1,13 @@
-"""Many keys, small and large."""
+"""Many keys that each need a filter."""
 
-from .. import command, fresh, tables
+from .. import command, tables
 from ..results import Result, Size, Table, figure, megabytes
-from ..workers.jobs import SMALL_KEY_ROWS
 
-_SMALL_K, _LARGE_K = 5, 50
+_LARGE_K = 50
 
 
 def run(size: Size) -> Result:
-    return Result("Many keys", "", [_small(1000 if size.quick else 100_000), _large(size)])
-
-
-def _small(keys: int) -> Table:
-    def job(objective: str | None) -> fresh.Run:
-        arguments = {"keys": keys, "objective": objective, "k": _SMALL_K}
-        return fresh.call("benchmarks.workers.jobs:small_keys", arguments)
-
-    base = job(None).checked()
-    lines = [["`GroupByKey`", figure(base.answer), "", megabytes(base.peak_bytes), ""]]
-    for objective in ("feature-based", "facility-location"):
-        done = job(objective)
-        times = [done.failure, ""]
-        if not done.failure:
-            times = [figure(done.answer), figure(done.answer / base.answer)]
-        peaks = megabytes(done.peak_bytes), figure(done.peak_bytes / base.peak_bytes)
-        lines.append([objective, *times, *peaks])
-    caption = (
-        f"`Summarize.PerKey` on {keys:,} keys of {SMALL_KEY_ROWS} dicts with 4 numbers, with k = "
-        f"{_SMALL_K}, beside a `GroupByKey` that takes each key's top {_SMALL_K} by one number. "
-        "The time leaves out the imports."
-    )
-    return Table(["job", "seconds", "÷ `GroupByKey`", "peak MB", "÷ `GroupByKey`"], lines, caption)
+    return Result("Many large keys", "", [_large(size)])
 
 
 def _large(size: Size) -> Table:

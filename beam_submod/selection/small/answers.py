@@ -14,6 +14,7 @@ from ...objectives.facility_location import FacilityLocation
 from ...objectives.feature_based import FeatureBased, Screened
 from ...objectives.function import Function
 from ...objectives.measures.points import moments
+from ...objectives.measures.rbf import _TINY
 from ...objectives.similarity import to_reference
 from ...offline.swap import _ROUNDS
 from .. import claims
@@ -73,7 +74,10 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
         digests = rows.digests()
         order = np.lexsort((draws(digests, settings.seed), groups))
         points, gammas = _placed(part, kinds[0], matrix, order, starts)
-        _facility_location(points, points[order], gammas, task, found)
+        if gammas.all() and int(sizes @ sizes) * points.shape[1] <= _TINY * len(sizes):
+            kernels.narrow_rbf(points, order, gammas, task, found)
+        else:
+            _facility_location(points, points[order], gammas, task, found)
         # Rows that add nothing measurable would have to make up the number.
         found.counts[found.counts < np.minimum(_distinct(digests, groups), settings.k)] = 0
     else:

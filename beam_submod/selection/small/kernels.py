@@ -9,6 +9,7 @@ from ...jit import kernel
 from ...objectives.facility_location import Nearest
 from ...objectives.feature_based import DenseTotals
 from ...objectives.kernels import gains_in_turn, gains_over
+from ...objectives.measures.spaces import DensePoints, between
 from ...objectives.state import State
 from ...offline.kernels import lazy_greedy, swap_members
 from ...thresholds.kernels import best_gains, sum_of_best
@@ -55,6 +56,21 @@ def facility_location(sims: np.ndarray, first: int, stop: int, task: Task, found
         own = sims[at : at + size * size].reshape(size, size)
         _finish(Nearest(own, np.zeros(size)), group, task, found)
         at += size * size
+
+
+@kernel
+def narrow_rbf(
+    points: np.ndarray, order: np.ndarray, gammas: np.ndarray, task: Task, found: Found
+) -> None:
+    """Facility location for all groups, where a call for each one's similarities would cost more
+    than they do. `order` has each group's rows as reference rows."""
+    for group in range(len(gammas)):
+        start, size = task.starts[group], task.starts[group + 1] - task.starts[group]
+        space, sims = DensePoints(points, gammas[group]), np.empty((size, size))
+        for row in range(size):
+            for other in range(size):
+                sims[row, other] = between(space, start + row, order[start + other])
+        _finish(Nearest(sims, np.zeros(size)), group, task, found)
 
 
 @kernel
