@@ -9,9 +9,9 @@ from ..workers.jobs import SMALL_KEY_ROWS
 _K, _ROUNDS = 5, 3
 _JOBS = None, "feature-based", "facility-location"
 _METHOD = f"""
-`Summarize.PerKey` on {{keys:,}} keys of {SMALL_KEY_ROWS} dicts with 4 numbers, with k = {_K}, beside
-a `GroupByKey` that takes each key's top {_K} by one number. The jobs take turns {_ROUNDS} times, and
-a time is their median. It leaves out the imports.
+`Summarize.PerKey` on {{keys:,}} keys of {SMALL_KEY_ROWS} dicts with 4 numbers, with k = {_K},
+beside a `GroupByKey` that takes each key's top {_K} by one number. The jobs take turns {_ROUNDS}
+times, and a time is their median. It leaves out the imports.
 """
 
 
