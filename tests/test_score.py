@@ -116,3 +116,14 @@ def test_centres_and_kept_picks_are_told_of():
 def test_bad_picks_are_refused(picks, options, message):
     with pytest.raises(SubmodError, match=message):
         score(TABLE, picks, features=["x", "y"], **options)
+
+
+def test_a_pick_among_copies_has_its_own_cost():
+    table = pa.table({"x": [1.0, 1.0, 4.0], "price": [9, 2, 5]})
+    options = {"objective": FeatureBased(), "features": ["x"], "cost": "price"}
+    assert score(table, table[1:2], **options).cost == 2
+    assert score(table, table[2:].select(["x"]), **options).cost == 5
+    with pytest.raises(SubmodError, match="row 0: the input has these features at several costs"):
+        score(table, table[1:2].select(["x"]), **options)
+    with pytest.raises(SubmodError, match="no row with these features and this cost"):
+        score(table, pa.table({"x": [1.0], "price": [3]}), **options)

@@ -61,7 +61,7 @@ def score(
     def label(group: Any) -> str:
         return f"the key {access.shown(group[0])}" if keyed else ""
 
-    matcher = Matcher(_picks(picks, data, loaded, id, key), cost is not None, label)
+    matcher = Matcher(_picks(picks, data, loaded, id, key, cost), cost is not None, label)
     for group, places in groups.items():
         matcher.see(group, loaded.rows_of(places))
     scores = {}
@@ -80,7 +80,7 @@ def score(
     return scores if keyed else scores[None]
 
 
-def _picks(picks: Any, data: Any, loaded: Loaded, id: Any, key: Any) -> Picks:
+def _picks(picks: Any, data: Any, loaded: Loaded, id: Any, key: Any, cost: Any) -> Picks:
     picks, keys = _plain(picks)
     if isinstance(picks, str | Mapping) or not hasattr(picks, "__len__"):
         raise SubmodError(f"picks must be positions, ids or rows, not {access.shown(picks)}")
@@ -96,14 +96,14 @@ def _picks(picks: Any, data: Any, loaded: Loaded, id: Any, key: Any) -> Picks:
     if has_column(picks, id):
         picks = access.as_values(inputs.cells_for("ids", id, picks, count))
     if not isinstance(picks, list) or not _are_names(picks, id is not None):
-        rows = _rows(picks, loaded)
+        rows = _rows(picks, loaded, cost if has_column(picks, cost) else None)
         return Picks(_place, groups, rows=dataclasses.replace(rows, tags=-1 - rows.tags))
     if all(isinstance(pick, bool) for pick in picks):
         if count != len(loaded.rows):
             raise SubmodError(f"the mask has {count:,} entries for {len(loaded.rows):,} rows")
         positions = np.flatnonzero(picks).tolist()
         named = positions if loaded.ids is None else [loaded.ids[at] for at in positions]
-        return _picks(named, data, loaded, id, key)
+        return _picks(named, data, loaded, id, key, cost)
     if id is not None:
         return Picks(_place, groups, picks, ids_of(picks))
     for at, pick in enumerate(picks):
@@ -133,10 +133,11 @@ def _are_names(picks: list[Any], has_ids: bool) -> bool:
     return not any(isinstance(pick, kinds) for pick in picks)
 
 
-def _rows(picks: Any, loaded: Loaded) -> Rows:
+def _rows(picks: Any, loaded: Loaded, cost: str | None) -> Rows:
     if any(needs.ids for needs, _ in loaded.settings.inputs):
         raise SubmodError("the rows of this objective are named nodes, so give the picks' ids")
-    rows, kinds, _ = inputs.parse(loaded.settings.inputs, picks, None, None, "picks", loaded.chosen)
+    terms = loaded.settings.inputs
+    rows, kinds, _ = inputs.parse(terms, picks, None, None, "picks", loaded.chosen, cost)
     if len(loaded.rows) and (kinds, rows.widths) != (loaded.kinds, loaded.rows.widths):
         raise SubmodError("picks must have the same kind and number of columns as data")
     return rows

@@ -116,3 +116,11 @@ def test_a_query_is_saved_with_the_state(summarize, refused):
     assert "when the state was saved" in refused(f"b.csv {job}")
     write("query.jsonl", [example, {"x": 1.0}])
     assert "query.jsonl, row 2: column 'y'" in refused(f"b.csv {job}")
+
+
+def test_a_pick_among_copies_has_its_own_cost(scored):
+    rows = [{"x": 1, "y": 1, "price": price} for price in (9, 2, 5)]
+    write("in.parquet", rows)
+    write("picks.csv", rows[1:2])
+    (line,), _ = scored(f"in.parquet --picks picks.csv {ROOTS} --cost price")
+    assert line["cost"] == 2

@@ -35,18 +35,23 @@ class Found(NamedTuple):
 class Matcher:
     def __init__(self, picks: Picks, costed: bool, label: Callable[[Group], str]) -> None:
         self._picks, self._costed, self._label = picks, costed, label
-        marks = picks.tags if picks.rows is None else picks.rows.digests()
+        marks = picks.tags if picks.rows is None else picks.rows.versions()
         assert marks is not None
         self._marks, self._sorted = marks.tolist(), np.unique(marks)
         # For each mark and group, the first row that has it, and how many do.
         self._rows: dict[int, dict[Group, tuple[Rows, int]]] = {}
         self._copies: Counter[tuple[int, Group]] = Counter()
         self._unusable: dict[int, str] = {}
+        self._costs: dict[tuple[int, Group], set[float]] = {}
 
     def see(self, group: Group, rows: Rows) -> None:
-        marks = rows.tags if self._picks.rows is None else rows.digests()
-        new = []
+        given, marks, new = self._picks.rows, rows.tags, []
+        if given is not None:
+            marks = rows.digests() if given.costs is None else rows.versions()
         for at in self._among(marks).tolist():
+            if given is not None and rows.costs is not None:
+                costs = self._costs.setdefault((int(marks[at]), group), set())
+                costs.update([float(rows.costs[at])] if len(costs) < 2 else [])
             self._copies[int(marks[at]), group] += 1
             new += [at] * (self._copies[int(marks[at]), group] == 1)
         if new:
@@ -73,6 +78,9 @@ class Matcher:
             # Without ids, a row may be picked as often as the input has it.
             if len(earlier) >= max(self._copies[mark, group] * (picks.rows is not None), 1):
                 raise self._error(at, f"{self._named(at)} repeats {picks.place(earlier[0])}")
+            if len(self._costs.get((mark, group), ())) > 1:
+                advice = "give the picks their cost's column, or name them by id"
+                raise self._error(at, f"the input has these features at several costs; {advice}")
             earlier.append(at)
             rows, place = self._rows.get(mark, {}).get(group) or (picks.rows, at)
             assert rows is not None
@@ -99,6 +107,8 @@ class Matcher:
             raise self._error(at, f"the input has {name} only with {other}")
         if self._picks.rows is None:
             raise self._error(at, f"the input has no row with {name}")
+        if self._picks.rows.costs is not None:
+            raise self._error(at, "the input has no row with these features and this cost")
         if self._costed or not whole:
             lacking = "cost" if whole else "key or window"
             raise self._error(at, f"the input has no row with these features, so no {lacking}")

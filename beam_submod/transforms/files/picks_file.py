@@ -9,7 +9,7 @@ import pyarrow as pa
 from ...data.rows import Rows
 from ...errors import SubmodError
 from ...features import access
-from ...features.extract import extract
+from ...features.extract import costs_of, extract, label_of
 from ...features.tokens import ids_of
 from ...io import Chunk, Dataset, ReadOptions
 from ...selection.scoring.matching import UNSAID, Picks
@@ -49,9 +49,15 @@ def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
         ids = f"the column {config.id!r}" if config.id else "ids, whose column --id names"
         raise SubmodError(f"{error}. Picks need the columns of the features, or {ids}") from None
     found = extract(config.inputs, loaded.column)
-    if bad := found.odd | found.barred | found.broken | loaded.problems:
+    bad, costs = found.odd | found.barred | found.broken | loaded.problems, None
+    if config.cost is not None and has_column(side, name := files.roles.slots[str(config.cost)][0]):
+        cells, unread = side.parse(chunk, side.resolve(name), "number")
+        costs, problems = costs_of(cells, label_of(name))
+        bad = problems | unread | bad
+    if bad:
         raise SubmodError(f"{place(min(bad))}: {bad[min(bad)]}")
-    return Picks(place, groups, rows=Rows(tuple(found.matrices), -1 - np.arange(len(chunk))))
+    rows = Rows(tuple(found.matrices), -1 - np.arange(len(chunk)), None, costs)
+    return Picks(place, groups, rows=rows)
 
 
 def _keys(files: FileSet, side: Dataset, chunk: Chunk) -> list[Any]:
