@@ -1,10 +1,10 @@
 import gc
 import ipaddress
+import os
 import socket
-import types
+from importlib.util import find_spec
 
 import pytest
-from apache_beam.transforms import core
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -12,22 +12,11 @@ settings.load_profile("seeded")
 # numba and Beam make millions of small objects, and the default collects far too often for that.
 gc.set_threshold(100_000, 20, 20)
 
+# Airflow's environment has no Beam.
+if find_spec("apache_beam") and "BEAM_SUBMOD_RUNNER" not in os.environ:
+    from tests import beam_overhead
 
-def remembering(inspect):
-    """Beam inspects the same methods 9,000 times in a small job, which is a quarter of its time."""
-    known = {}
-
-    def arguments(method):
-        if not isinstance(method, types.MethodType):
-            return inspect(method)
-        if method.__func__ not in known:
-            known[method.__func__] = inspect(method)
-        return tuple(map(list, known[method.__func__]))
-
-    return arguments
-
-
-core.get_function_args_defaults = remembering(core.get_function_args_defaults)
+    beam_overhead.cut()
 
 
 def is_loopback(host):
