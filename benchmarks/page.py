@@ -19,7 +19,8 @@ Settings are the defaults unless a section says otherwise, and pipelines run on 
 `FnApiRunner`. The time of a command is that of one run of the whole process, with its kernels
 compiled beforehand. A *warm* time is the median of up to five calls in one process, fewer for slow
 ones. Peak memory is the sum over a job's processes, with the interpreter and the data in it.
-[The glossary](glossary.md) has the terms."""
+Sections are measured apart, and a shared machine can be twice as slow at another hour, so compare
+times only within a section. [The glossary](glossary.md) has the terms."""
 
 
 def write(results: dict[str, Result | None], folder: Path, quick: bool) -> Path:
