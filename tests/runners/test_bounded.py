@@ -189,3 +189,20 @@ def test_save_resume_and_repeat(either_mode, tmp_path):
         check(found["small"], matrix, range(20))
         check(found["middle"], matrix, range(20, 1000))
         check(found["hot"], matrix, range(1000, 2 * HOT))
+
+
+def test_a_total_is_divided_anew_when_a_job_resumes(either_mode, tmp_path):
+    matrix = data(2 * HOT)
+    transform = per_key(9, split="equal", shards=2, save_state=tmp_path, resume=tmp_path)
+    either_mode.apply(transform, batches(matrix[:HOT], key=lambda at: at % 2))
+    found = dict(either_mode.apply(transform, batches(matrix[HOT:], start=HOT, key=2)))
+    for key, ids in enumerate([range(0, HOT, 2), range(1, HOT, 2), range(HOT, 2 * HOT)]):
+        check(found[key], matrix, ids, k=3)
+
+
+def test_the_shards_of_one_pass_resume(either_mode, tmp_path):
+    matrix = data(HOT)
+    transform = globally(passes=1, shards=2, id="id", save_state=tmp_path, resume=tmp_path)
+    either_mode.apply(transform, batches(matrix[: HOT // 2]))
+    (summary,) = either_mode.apply(transform, batches(matrix[HOT // 2 :], start=HOT // 2))
+    check(summary, matrix)

@@ -25,7 +25,13 @@ def with_shares(config: Config, samples: Any, repeated: Any) -> Any:
         | "GroupCounts" >> beam.GroupByKey()
         | "Divide" >> beam.FlatMap(_divide, config).with_output_types(Message)
     )
-    return (samples, shares) | "SamplesAndShares" >> beam.Flatten()
+    # Flink's job server refuses to flatten a collection that is also grouped.
+    passed = samples | "PassSamples" >> beam.Map(_same).with_output_types(Message)
+    return (passed, shares) | "SamplesAndShares" >> beam.Flatten()
+
+
+def _same(message: Message) -> Message:
+    return message
 
 
 def _count(
