@@ -78,7 +78,6 @@ def _totals(fit: Fit, points: Matrix, space: Any) -> np.ndarray:
         return totals(Panel.holding(space, reference, len(reference)), len(reference))
     for start in range(0, len(points), _SLICE):
         sims = to_reference(fit, points[start : start + _SLICE], precise=True)
-        out[start : start + _SLICE] = (sims if fit["gamma"] else np.maximum(sims, 0, out=sims)).sum(
-            1
-        )
+        sims = sims if fit["gamma"] else np.maximum(sims, 0, out=sims)
+        out[start : start + _SLICE] = sims.sum(axis=1)
     return out

@@ -24,10 +24,8 @@ def greedy_in_blocks(
     ground: Ground, count: int, rows: np.ndarray, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `greedy`. Rows of like gain share a block, so that hopeless blocks are never looked at."""
-    state, gains = (
-        ground.states[0],
-        ground.gains(start, rows) if len(start) else ground.singles[rows],
-    )
+    state = ground.states[0]
+    gains = ground.gains(start, rows) if len(start) else ground.singles[rows]
     order, space = np.argsort(-gains, kind="stable"), state.members.space
     panel = Panel.holding(space, space.points[rows[order]], len(rows))
     penalty = ground.function.terms[0].weight * state.penalty

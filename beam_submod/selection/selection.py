@@ -304,11 +304,8 @@ class Selection:
         self.repeats += len(chunk) - len(fresh)
         changed = selector.feed(fresh) if len(fresh) else False
         self._rest(total)
-        return (
-            changed
-            or len(fresh) < len(chunk)
-            or before != (selector.resting, selector.ledger.scoring)
-        )
+        after = selector.resting, selector.ledger.scoring
+        return changed or len(fresh) < len(chunk) or before != after
 
     def to_data(self, with_kept: bool = True) -> dict[str, Any]:
         selector, kept = self.selector, self.kept if with_kept else None

@@ -143,12 +143,8 @@ def _weights(state: KeyState, outcome: answer.Outcome) -> tuple[Any, Any, list[i
             "in one pass or with resumed state, weights need a sample of all rows, which only "
             "facility-location keeps, and not with reference= or polish=False"
         )
-    nearest = Nearest(fit, points)
-    return (
-        as_data(fit),
-        points,
-        counts_of(nearest, sample.rows.matrices[place], sample.order, state.used),
-    )
+    counts = counts_of(Nearest(fit, points), sample.rows.matrices[place], sample.order, state.used)
+    return as_data(fit), points, counts
 
 
 def times_of(window: Any) -> dict[str, Any]:

@@ -99,12 +99,11 @@ def _under_first(selection: Selection, picks: Rows, ratio: float) -> tuple[_Valu
     selector = selection.selector
     assert selector is not None
     function, answer = selector.function, _valued(selector.function, picks)
-    if not selector.ledger.scoring and answer.value >= ratio * function.maximum:
+    unscored = not selector.ledger.scoring
+    if unscored and answer.value >= ratio * function.maximum:
         return answer, function.maximum
     ground = selector.ground()
-    if not selector.ledger.scoring and not selector.is_met(
-        selector.pool.best_gain, ground.empty_value
-    ):
+    if unscored and not selector.is_met(selector.pool.best_gain, ground.empty_value):
         return answer, function.maximum
     bound = bound_of_selector(ground, selector)
     bound = claims.widened(function, bound, ground.empty_value, function.rounding)
