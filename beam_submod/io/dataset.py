@@ -21,6 +21,7 @@ from .avro_arrow import arrow_schema
 from .bundles import bundled, runs, unbundled
 from .convert import USES, Converter
 from .download import check_unchanged
+from .formulas import guarded
 from .listing import MOST_OPENED, Listing, first_of, is_remote, list_inputs
 from .model import Chunk, Chunks, InputFile, ReadOptions, Split, one_line
 from .opening import Opened, Opener, Profile, cell_format, share_equal_parts
@@ -164,10 +165,17 @@ class Dataset:
                 files_by_note.setdefault(", ".join(remarks), []).append(path)
         return [f"{first_of(files)}: {note}" for note, files in files_by_note.items()]
 
+    @property
+    def is_our_csv(self) -> bool:
+        """Whether it holds picks as we write them to CSV, with a guard against formulas."""
+        return self.format == "csv" and "submod_rank" in self._columns
+
     def resolve(self, name: str) -> str:
         """The column or dotted path that the user means by this name."""
         if name in self._columns:
             return name
+        if self.is_our_csv and guarded(name) in self._columns:
+            return guarded(name)
         matches = [known for known in self._columns if _loosely(known) == _loosely(name)]
         if not matches and self.format == "jsonl":
             matches = self._find_far_down(name)

@@ -16,16 +16,12 @@ from ..data.values import leaf_values, rebuilt, seconds
 from . import arrays
 from .avro_arrow import avro_fields, avro_records
 from .avro_schema import Schema, collapse
+from .formulas import guarded
 from .jsonable import as_text, to_json
 from .model import Record
 from .output import atomic_write, output_format
 from .parquet_types import INTERVAL, interval_bytes, with_intervals
 
-_FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
-# Numbers, and far or infinite dates.
-_HARMLESS = re.compile(
-    r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|-infinity|[-+]\d{4,}-\d\d-\d\d(?:T[\d:.+]+)?"
-)
 _MAY_BE_UNFIT = re.compile(
     r"interval|timestamp\[s|time64|decimal|union<|struct<>|extension<|fixed_size_l"
 )
@@ -109,9 +105,7 @@ def _cell(value: Any) -> str:
 
 
 def _guarded_cell(value: Any) -> str:
-    if isinstance(value, str) and _FORMULA.match(value) and not _HARMLESS.fullmatch(value):
-        return "'" + value
-    return _cell(value)
+    return guarded(value) if isinstance(value, str) else _cell(value)
 
 
 def _text_records(table: pa.Table) -> Iterator[Record]:

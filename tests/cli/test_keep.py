@@ -34,6 +34,18 @@ def test_an_earlier_output_is_complemented(summarize):
     assert len(read("next.csv")) == 3 and not set(names("first.parquet")) & set(names("next.csv"))
 
 
+@pytest.mark.parametrize("source", ["parquet", "csv"])
+def test_an_earlier_csv_matches_keys_and_ids_that_look_like_formulas(summarize, source):
+    ids = ["@ann", "=1+1", "'=1+1", "'-1"]
+    rows = [{"@id": id, "@type": "-a", "x": 9 - at} for at, id in enumerate(ids)]
+    write(f"in.{source}", [*rows, {"@id": "last", "@type": "-a", "x": 1}])
+    job = f"in.{source} --k 4 --objective feature-based --id @id --key @type"
+    summarize(f"{job} --output first.csv")
+    summarize(f"{job} --keep first.csv --output next.jsonl --stats stats.jsonl")
+    assert [row["@id"] for row in read("next.jsonl")] == ["last"]
+    assert read("stats.jsonl")[0]["value"] == pytest.approx(31**0.5)
+
+
 def test_faults_in_the_kept_file(refused):
     write("in.csv", sales(8))
     write("gap.csv", [{"x": 1, "y": 2}, {"x": 1, "y": ""}])

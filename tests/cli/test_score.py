@@ -45,6 +45,14 @@ def test_our_own_output_scores_what_its_statistics_say(summarize, scored):
     assert f"{lines[0]['value']:.4g}" in out.splitlines()[2]
 
 
+def test_our_own_csv_is_matched_despite_its_guard_against_formulas(summarize, scored):
+    write("in.parquet", [{**row, "name": f"@{row['name']}", "shop": "=a"} for row in ROWS])
+    options = f"in.parquet {ROOTS} --key shop --id name"
+    summarize(f"{options} --k 3 --output out.csv")
+    (line,), _ = scored(f"{options} --picks out.csv")
+    assert (line["key"], line["value"]) == ("=a", pytest.approx(roots(read("out.csv"))))
+
+
 def test_ids_alone_find_their_keys_windows_and_costs(scored):
     rows = [
         {**row, "t": f"2024-05-0{1 + at // 20}", "price": 1 + at % 3} for at, row in enumerate(ROWS)

@@ -43,7 +43,7 @@ def describe(given: Arguments) -> FileSet:
     columns, notes = _columns(given, dataset, roles, {id_, timestamp, cost, *keys}, earlier)
     roles.measure(dataset, earlier["schema"]["lengths"] if earlier else {})
     parts = zip(given["objective"]._terms, columns, _references(given), strict=True)
-    terms = [_term(*part, roles, options, id_, rules) for part in parts]
+    terms = [_term(*part, roles, options, id_, rules, dataset.verbatim_columns) for part in parts]
     if given["score"] and all(term.columns.score is None for term in terms):
         raise SubmodError("--score is for relevance-diversity; this objective has no use for it")
     slots = tuple(roles.slot(name, "key") for name in keys)
@@ -170,13 +170,16 @@ def _term(
     options: ReadOptions,
     id_: Any,
     rules: int,
+    verbatim: set[str],
 ) -> Term:
     objective: Any = term.objective
     if reference:
         needs = Needs("reference", rules=rules)
-        rows = side_files.read_reference(os.fspath(reference), columns, roles, options, needs)
+        rows = side_files.read_reference(
+            os.fspath(reference), columns, roles, options, needs, verbatim
+        )
         objective = dataclasses.replace(objective, reference=rows)
-    objective = side_files.with_examples(objective, columns, roles, options, rules)
+    objective = side_files.with_examples(objective, columns, roles, options, rules, verbatim)
     if isinstance(weights := getattr(objective, "weights", None), dict) and columns.features:
         for name in sorted(weights.keys() - set(columns.features)):
             raise SubmodError(f"weights names {name!r}, which is not one of the features")

@@ -23,11 +23,12 @@ _WINDOW = "submod_window_start"
 def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
     config = files.config
     options = replace(options, input_format=options.input_format or "csv")  # as in ids.txt
-    side, chunk = read_side(path, options, config.settings.rules)
+    rules, verbatim = config.settings.rules, files.dataset.verbatim_columns
+    side, chunk = read_side(path, options, rules, verbatim)
     column, slots = str(config.id), files.roles.slots.values()
     if config.id and len(side.columns) == 1 and not any(has_column(side, c) for c, _ in slots):
         # A list of ids may have no header.
-        side, chunk = read_side(path, replace(options, header_row=0), config.settings.rules)
+        side, chunk = read_side(path, replace(options, header_row=0), rules, verbatim)
         column = side.columns[0]
     if not len(chunk):
         raise SubmodError(f"{path}: there are no picks")

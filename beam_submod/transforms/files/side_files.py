@@ -1,6 +1,7 @@
 """The small files that are read whole before the job starts: kept rows, references and queries."""
 
 import os
+from collections.abc import Container
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,7 @@ from ...features.columns import RULES, Columns, Needs
 from ...features.extract import extract
 from ...io import Chunk, Dataset, ReadOptions, open_dataset
 from ...io.convert import canonical_text
+from ...io.formulas import unguarded
 from ...io.paths import format_by_name
 from ...objectives import Objective, Targeted
 from ..config import Config
@@ -27,7 +29,7 @@ def with_kept(
     config: Config, path: str, dataset: Dataset, roles: Roles, options: ReadOptions
 ) -> Config:
     """The job with the file's rows as kept. The file may lack the key and id columns."""
-    side, chunk = read_side(path, options, config.settings.rules)
+    side, chunk = read_side(path, options, config.settings.rules, dataset.verbatim_columns)
     if not len(chunk):
         return config
     loaded = load_side(side, chunk, roles, [columns for _, columns in config.inputs])
@@ -50,9 +52,14 @@ def with_kept(
 
 
 def read_reference(
-    path: str, columns: Columns, roles: Roles, options: ReadOptions, needs: Needs
+    path: str,
+    columns: Columns,
+    roles: Roles,
+    options: ReadOptions,
+    needs: Needs,
+    verbatim: Container[str],
 ) -> Matrix:
-    side, chunk = read_side(path, options, needs.rules)
+    side, chunk = read_side(path, options, needs.rules, verbatim)
     if not len(chunk):
         raise SubmodError(f"{path}: the {needs.objective} has no rows")
     columns = replace(columns, score=None)
@@ -64,14 +71,19 @@ def read_reference(
 
 
 def with_examples(
-    part: Any, columns: Columns, roles: Roles, options: ReadOptions, rules: int
+    part: Any,
+    columns: Columns,
+    roles: Roles,
+    options: ReadOptions,
+    rules: int,
+    verbatim: Container[str] = (),
 ) -> Any:
     """One part of an objective, with the rows of the file that its query names, if it does."""
     if not _names_a_file(part):
         return part
     needs = part._cell_needs(rules)._replace(objective="query")
     return part._with_examples(
-        read_reference(os.fspath(part.query), columns, roles, options, needs)
+        read_reference(os.fspath(part.query), columns, roles, options, needs, verbatim)
     )
 
 
@@ -102,7 +114,10 @@ def _open(path: str, options: ReadOptions, rules: int) -> Dataset:
     return open_dataset([path], replace(options, input_format=declared), rules)
 
 
-def read_side(path: str, options: ReadOptions, rules: int) -> tuple[Dataset, Chunk]:
+def read_side(
+    path: str, options: ReadOptions, rules: int, verbatim: Container[str]
+) -> tuple[Dataset, Chunk]:
+    """`verbatim` are the input's columns whose cells an output holds unchanged."""
     side = _open(path, options, rules)
     if len(side.files) > 1:
         raise SubmodError(f"{path}: name one file, not {len(side.files)}")
@@ -113,7 +128,19 @@ def read_side(path: str, options: ReadOptions, rules: int) -> tuple[Dataset, Chu
     if not chunks:
         return side, Chunk([], file, np.zeros(0, np.int64))
     rows = np.concatenate([chunk.rows for chunk in chunks])
-    return side, Chunk(records.join([chunk.records for chunk in chunks]), file, rows)
+    cells = records.join([chunk.records for chunk in chunks])
+    if side.is_our_csv and rules > 1:  # saved state has a digest of the rows as they were read
+        cells = _unguarded(cells, verbatim)
+    return side, Chunk(cells, file, rows)
+
+
+def _unguarded(batch: pa.RecordBatch, verbatim: Container[str]) -> pa.RecordBatch:
+    """With the texts that the input has, or keys and ids that look like formulas would differ."""
+    for at, field in enumerate(batch.schema):
+        if access.is_text(field.type) and field.name not in verbatim:
+            texts = [text and unguarded(text) for text in batch.column(at).to_pylist()]
+            batch = batch.set_column(at, field, pa.array(texts, field.type))
+    return batch
 
 
 def load_side(side: Dataset, chunk: Chunk, roles: Roles, terms: list[Columns]) -> Loaded:
