@@ -6,7 +6,8 @@ const byText = (field) => (a, b) => collator.compare(a[field] ?? "", b[field] ??
 const byNumber = (field, sign) => (a, b) =>
   (a[field] === null) - (b[field] === null) || sign * (a[field] - b[field]);
 
-const showPercent = (panel) => (panel.percent === null ? "" : `≥ ${panel.percent}%`);
+const showPercent = ({ percent }) =>
+  percent === null ? "" : `${percent < 100 ? "≥ " : ""}${percent}%`;
 const ORDERS = [
   { name: "By key", compare: byText("key"), show: showPercent },
   { name: "By window", compare: byText("window"), show: showPercent },

@@ -55,9 +55,9 @@ def guarantee_sentence(panel: Panel) -> str:
 
 def cost(panel: Panel) -> tuple[str, str]:
     """A short answer and what it is part of."""
-    whole = "this key's share of the budget" if panel.budget is None else "the budget"
-    amount = "" if panel.budget is None else f" of {panel.budget:,.10g}"
-    return f"{panel.cost:,.10g}", f"of {whole}{amount}."
+    if panel.budget is None:
+        return f"{panel.cost:,.10g},", "within this key's share of the budget."
+    return f"{panel.cost:,.10g}", f"of the budget of {panel.budget:,.10g}."
 
 
 def is_k_enough(panel: Panel, k: int) -> tuple[str, str]:
