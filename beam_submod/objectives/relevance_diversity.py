@@ -64,8 +64,8 @@ class RelevanceDiversity(Similar):
     def _unsampled(self) -> Similar:
         if self.diversity is not None:
             raise SubmodError(
-                "the shards of a stream must agree on the objective, and diversity would take the "
-                "scores' range from each shard's first rows; give penalty= instead"
+                "in a stream or one pass, shards must agree on the objective, and diversity would "
+                "take the scores' range from each shard's first rows; give penalty= instead"
             )
         return super()._unsampled()
 

@@ -44,8 +44,8 @@ def for_one_pass(config: Config, streaming: bool = False) -> Config:
         config = replace(config, settings=replace(config.settings, objective=objective))
         if config.fit_rows:
             raise SubmodError(
-                "the shards of a stream must agree on the objective, and this one would take its "
-                "scales or reference from each shard's first rows; give it reference="
+                "in a stream or one pass, shards must agree on the objective, and this one would "
+                "take its scales or reference from each shard's first rows; give it reference="
             )
     return replace(config, passes=1)
 
