@@ -153,3 +153,10 @@ def test_the_tangent_certifies_what_the_gains_cannot(objective):
 def test_a_clipped_cosine_has_no_tangent():
     ground = ground_of(GraphCut(similarity="cosine"), points(12), 4)
     assert tangent_bound(ground, 4, np.arange(4), 0.0) == np.inf
+
+
+@pytest.mark.parametrize("objective", [LogDet(gamma=0.2), GraphCut(gamma=0.2)], ids=repr)
+def test_the_tangent_scales_with_the_objectives_weight(objective):
+    picks, grounds = np.arange(3), [ground_of(w * objective, points(12), 4) for w in (1, 3)]
+    plain, tripled = (tangent_bound(g, 4, picks, g.gained(picks)) for g in grounds)
+    assert tripled == pytest.approx(3 * plain)

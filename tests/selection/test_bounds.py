@@ -22,6 +22,15 @@ def test_the_thresholds_own_solution_is_an_answer():
     assert summary.value >= summary.guarantee * 4 >= 1.6
 
 
+def test_each_guess_answers_with_its_best_solution():
+    selector = fed(DirectedCut(), np.random.default_rng(0).random((12, 12)) ** 4, 3, polish=False)
+    ground, (algorithm,) = selector.ground(), selector.algorithms
+    guesses = list(algorithm.guesses.values())
+    assert any(guess.values.min() < guess.values.max() for guess in guesses)
+    values = [ground.gained(members) for members in algorithm.answers(ground)]
+    assert values == pytest.approx([guess.values.max() for guess in guesses])
+
+
 def test_disjoint_solutions_bound_nothing_if_f_goes_negative():
     def f(chosen):
         """Rows 0 and 1 come first, and each takes 2 from any other row beside it."""

@@ -317,3 +317,34 @@ def test_the_cost_is_no_feature_and_kept_rows_need_none():
 def test_mistakes_are_named(options, message):
     with pytest.raises(SubmodError, match=message):
         select(np.eye(3), **{"cost": [1, 1, 1], "budget": 2, **options})
+
+
+def test_the_uniform_rows_spend_the_budget_too():
+    found = select(np.eye(30), objective=FeatureBased(), cost=np.full(30, 2), budget=11)
+    assert found.value_random == pytest.approx(5)
+    assert Budget(3.0, 2, True).in_turn(np.array([2.0, 2.0, 0.5, 0.5])).tolist() == [0, 2]
+
+
+def test_a_knapsack_keeps_only_the_bands_that_fill_the_budget():
+    blank = best_of(Budget(10.0, 1000, False))
+    best = blank.plus(1.1 ** np.arange(200), np.ones(200))
+    for knapsack in (best, best.joined(blank.plus(np.ones(1), np.ones(1)))):
+        assert len(knapsack.frontiers[0].levels) == 11
+        assert knapsack.floors(np.ones(1)) == pytest.approx(1.1**189, rel=0.005)
+
+
+def test_a_cheaper_row_changes_the_ledger_even_if_it_gains_nothing():
+    settings, f, rows = prepared(FeatureBased(), np.array([[1.0], [0.0]]), None, budget=9.0)
+    ledger = BudgetSelector(settings, f, rows[:0]).ledger
+    rows = replace(rows, costs=np.array([2.0, 1.0]))
+    assert [ledger.score(rows[at : at + 1], refit=False) for at in (0, 1, 1)] == [True, True, False]
+
+
+def test_a_skipped_row_of_a_graph_cut_counts_with_all_its_gain():
+    X = np.random.default_rng(0).normal(size=(20, 2))
+    settings, f, rows = prepared(GraphCut(penalty=0.1), X, None, budget=1.0)
+    ledger, rows = BudgetSelector(settings, f, rows[:0]).ledger, replace(rows, costs=np.ones(20))
+    ledger.note_conflicts(rows[:1])
+    ledger.grow(500)
+    gain = ledger.function.bind(rows[:1], 1).singles[0]
+    assert gain <= ledger.gains()[1] <= 1.02 * gain
