@@ -16,6 +16,7 @@ from beam_submod.selection.bounds import bound_of_selector, bound_of_shards, sha
 from beam_submod.selection.budgeted import BudgetSelector
 from beam_submod.selection.prices.best import best_of
 from beam_submod.selection.prices.certificate import Certificate
+from beam_submod.selection.selection import Selection
 from beam_submod.selection.settings import Settings
 from beam_submod.thresholds.budgeted import Budgeted
 from tests import formulas as F
@@ -342,9 +343,11 @@ def test_a_cheaper_row_changes_the_ledger_even_if_it_gains_nothing():
 
 def test_a_skipped_row_of_a_graph_cut_counts_with_all_its_gain():
     X = np.random.default_rng(0).normal(size=(20, 2))
-    settings, f, rows = prepared(GraphCut(penalty=0.1), X, None, budget=1.0)
+    settings, _, rows = prepared(GraphCut(penalty=0.1), X, None, budget=1.0)
+    f = Selection(settings, ("features",)).fit(rows, 20, closed=False)
     ledger, rows = BudgetSelector(settings, f, rows[:0]).ledger, replace(rows, costs=np.ones(20))
     ledger.note_conflicts(rows[:1])
     ledger.grow(500)
     gain = ledger.function.bind(rows[:1], 1).singles[0]
+    assert gain > 20 * f.bind(rows[:1], 1).singles[0]
     assert gain <= ledger.gains()[1] <= 1.02 * gain
