@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALLS := tests/test_install.py tests/deploy/test_images.py
 
-.PHONY: demo test lint test-prism test-flink test-floors test-airflow bench clean
+.PHONY: demo test lint test-install test-prism test-flink test-floors test-airflow bench clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -18,7 +19,10 @@ demo: $(VENV)/.with-demo
 		--output build/demo/picks.avro --report build/demo/report.html
 
 test: $(VENV)/.with-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(INSTALLS:%=--ignore %)
+
+test-install: $(VENV)/.with-dev
+	$(BIN)/python -m pytest $(INSTALLS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
