@@ -41,16 +41,16 @@ class Accumulate(Step):
         store: type[Store],
         lateness: Duration,
         sifted: bool,
-        prolonged: bool,
+        on_prism: bool,
         outlet: Outlet,
     ) -> None:
-        """`sifted` input comes from the two passes; `prolonged` input from `prism.prolong`."""
+        """`sifted` input comes from the two passes. On Prism, other input has been prolonged."""
         super().__init__(config)
         self._store, self._lateness, self._outlet = store, lateness, outlet
-        self._sifted, self._prolonged = sifted, prolonged
+        self._sifted, self._on_prism = sifted, on_prism
 
     def _true(self, window: Any) -> Any:
-        return prism.true_window(window) if self._prolonged else window
+        return prism.true_window(window) if self._on_prism and not self._sifted else window
 
     def process(
         self,
@@ -79,6 +79,8 @@ class Accumulate(Step):
         last = window.max_timestamp()
         if not store.head.parcels or store.head.ended:  # a late row brings an update at once
             end.set(last)
+        if self._on_prism and not store.head.parcels:
+            end.set(prism.past_end(window), dynamic_timer_tag=prism.PAST_END)
         if self._lateness.micros and (not store.head.parcels or store.head.overdue):
             expiry.set(last + self._lateness)
         if self.config.emit_every and not self._sifted and not store.head.ended:
@@ -122,11 +124,18 @@ class Accumulate(Step):
         sketch: Any = _SKETCH,
         records: Any = _RECORDS,
         sample: Any = _SAMPLE,
+        end: Any = _END_TIMER,
+        tag: Any = beam.DoFn.DynamicTimerTagParam,
     ) -> Iterator[Any]:
         store = self._store(
             self.config, key, States(head, waiting, function, sketch, records, sample)
         )
-        return self._end(store, self._true(window), close=not self._lateness.micros)
+        window = self._true(window)
+        too_soon = self._on_prism and tag != prism.PAST_END
+        if too_soon and store.head.parcels and not store.head.ended:
+            end.set(window.max_timestamp())
+        else:
+            yield from self._end(store, window, close=not self._lateness.micros)
 
     @on_timer(_EXPIRY)
     def on_expiry(

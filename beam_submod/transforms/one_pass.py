@@ -97,9 +97,9 @@ def _accumulate(
 ) -> tuple[Any, Any]:
     endless = isinstance(windowing.windowfn, GlobalWindows)
     lateness = Duration(0) if endless else Duration.of(windowing.allowed_lateness)
-    prolonged = not endless and prism.may_run(messages.pipeline)
-    if prolonged:
+    on_prism = prism.may_run(messages.pipeline)
+    if on_prism and not endless:
         messages |= f"ProlongFor{label}" >> beam.FlatMap(prism.prolong).with_output_types(Message)
     messages |= f"Before{label}" >> _Unfused()
-    step = Accumulate(outlet.finish.config, store, lateness, False, prolonged, outlet)
+    step = Accumulate(outlet.finish.config, store, lateness, False, on_prism, outlet)
     return split(messages | label >> with_rejects(beam.ParDo(step)), Any)

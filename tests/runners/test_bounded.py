@@ -200,10 +200,7 @@ def test_a_total_is_divided_anew_when_a_job_resumes(either_mode, tmp_path):
         check(found[key], matrix, ids, k=3)
 
 
-def test_the_shards_of_one_pass_resume(either_mode, tmp_path, request):
-    if either_mode.options["runner"] == "PrismRunner":
-        reason = "on Prism the check of the balance often finds no result; see docs/pipelines.md"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=RuntimeError))
+def test_the_shards_of_one_pass_resume(either_mode, tmp_path):
     matrix = data(HOT)
     transform = globally(passes=1, shards=2, id="id", save_state=tmp_path, resume=tmp_path)
     either_mode.apply(transform, batches(matrix[: HOT // 2]))

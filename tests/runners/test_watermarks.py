@@ -22,6 +22,13 @@ def test_summaries_are_on_time_for_a_later_grouping(runner):
     check(summary, matrix)
 
 
+def test_a_watermark_that_rests_on_the_last_moment_leaves_the_window_open(runner):
+    matrix = data(30)
+    events = dicts(matrix[:20], t=1, key="a"), 9.999, dicts(matrix[20:], 20, t=9.999, key="a"), 10
+    ((_, summary),) = in_order(runner).play(per_key(), *events)
+    check(summary, matrix)
+
+
 def test_rows_that_are_too_late_are_counted_if_the_runner_delivers_them(runner):
     rows = dicts(data(33), t=1, key="a")
     ((_, summary),) = in_order(runner).play(per_key(), rows[:30], 11, 12, rows[30:], 13)

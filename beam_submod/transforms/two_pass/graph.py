@@ -6,7 +6,7 @@ import apache_beam as beam
 from apache_beam.pvalue import AsIter, AsMultiMap
 from apache_beam.utils.timestamp import Duration
 
-from .. import saved, shared_steps
+from .. import prism, saved, shared_steps
 from ..accumulate import Accumulate
 from ..config import Config
 from ..finish import Finish, FinishSmall
@@ -76,14 +76,9 @@ def two_passes(
     if config.passes == 2:
         survivors, more_misfits = _sifted(config, first, second, started[SNAPSHOTS])
         arrivals, rejects = [*arrivals, survivors], [*rejects, more_misfits]
-    accumulated = (
-        arrivals
-        | "Survivors" >> beam.Flatten()
-        | "Accumulate"
-        >> beam.ParDo(
-            Accumulate(config, KeyStore, Duration(0), sifted=True, prolonged=False, outlet=outlet)
-        )
-    )
+    on_prism = prism.may_run(first.pipeline)
+    step = Accumulate(config, KeyStore, Duration(0), sifted=True, on_prism=on_prism, outlet=outlet)
+    accumulated = arrivals | "Survivors" >> beam.Flatten() | "Accumulate" >> beam.ParDo(step)
     candidates = (accumulated, started[SMALL]) | "Candidates" >> beam.Flatten()
     results = candidates | "Finish" >> beam.ParDo(Finish(config))
     if whole:  # finished apart, since a runner may encode all that is flattened

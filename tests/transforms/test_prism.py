@@ -1,0 +1,30 @@
+"""DirectRunner may choose Prism or fall back, so what is built for Prism must run on the others."""
+
+import pytest
+from apache_beam.transforms import window
+
+from beam_submod.transforms import prism
+
+from .helpers import check, data, dicts, globally, start_of
+
+MATRIX = data(200)
+
+
+@pytest.fixture(autouse=True)
+def _built_for_prism(monkeypatch):
+    monkeypatch.setattr(prism, "may_run", lambda _: True)
+
+
+@pytest.mark.parametrize("options", [{}, {"passes": 1}, {"passes": 1, "shards": 2}])
+@pytest.mark.parametrize("windows", [None, window.FixedWindows(10)], ids=["global", "fixed"])
+def test_bounded_input(runner, small, options, windows):
+    (summary,) = runner.apply(globally(**options), dicts(MATRIX, t=1), windows)
+    check(summary, MATRIX)
+
+
+@pytest.mark.parametrize("shards", [1, 2])
+def test_a_stream(runner, shards):
+    events = dicts(MATRIX[:100], t=1), 9.999, dicts(MATRIX[100:], 100, t=12), 10, 11
+    first, second = sorted(runner.play(globally(shards=shards), *events), key=start_of)
+    check(first, MATRIX, range(100))
+    check(second, MATRIX, range(100, 200))
