@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 import pyarrow as pa
-from apache_beam.pvalue import AsIter, AsSingleton
+from apache_beam.pvalue import AsIter, AsSingleton, EmptySideInput
 from apache_beam.transforms.window import GlobalWindow, GlobalWindows
 
 from ..errors import SubmodError
@@ -57,14 +57,21 @@ def check(read: int, counts: Accounted) -> None:
         raise lost(f"the weights differ by {abs(counts.weight_due):,} from the rows used")
 
 
-def of_results(results: Any) -> Any:
-    """A side input with the `Accounted` of all results."""
-    return AsSingleton(
+def of_results(results: Any, parts: Any) -> Any:
+    """A side input with the `Accounted` of all results. It waits for the state's `parts`, if any.
+
+    Prism may still start the step after one that failed, as if that had emitted nothing. So the
+    commit must not come right after the writing, or it could save an empty state.
+    """
+    counts = (
         results
         | "AccountResults" >> beam.Map(_plain).with_output_types(tuple[int, int, int])
         | "AllAccounts" >> beam.WindowInto(GlobalWindows())
         | "AddAccounts" >> beam.CombineGlobally(_add_plain)
     )
+    if parts is not None:
+        counts |= "AfterParts" >> beam.Map(_same, AsIter(parts))
+    return AsSingleton(counts)
 
 
 def _plain(result: Result | SmallResults) -> tuple[int, ...]:
@@ -80,8 +87,15 @@ def after(checked: Any) -> beam.ParDo:
     return beam.Map(_same, AsSingleton(checked))
 
 
-def _same(element: Any, _: Any) -> Any:
+def _same(element: Any, awaited: Any) -> Any:
+    demand(awaited)
     return element
+
+
+def demand(checked: Any) -> None:
+    """A step that Prism starts after a check has failed finds the check's side input empty."""
+    if isinstance(checked, EmptySideInput):
+        raise SubmodError("a check of the run failed or was not made, so the run gives no result")
 
 
 @beam.typehints.with_output_types(tuple[int, int])
@@ -125,7 +139,7 @@ class CountUntimedRows(CountRows):
         return self._count(element, None)
 
 
-def of_elements(elements: Any, pairs: bool, results: Any, repeated: Any) -> Any:
+def of_elements(elements: Any, pairs: bool, results: Any, repeated: Any, parts: Any) -> Any:
     """A PCollection whose one element comes if the results account for all the elements."""
     untimed = isinstance(elements.windowing.windowfn, GlobalWindows)
     counts = (
@@ -134,7 +148,7 @@ def of_elements(elements: Any, pairs: bool, results: Any, repeated: Any) -> Any:
         | "AllRowCounts" >> beam.WindowInto(GlobalWindows())
     )
     # A combiner would hold the announcements back until `finish_bundle`.
-    sides = AsIter(counts), of_results(results), repeated
+    sides = AsIter(counts), of_results(results, parts), repeated
     once = elements.pipeline | "BeforeBalance" >> beam.Impulse()
     return once | "CheckBalance" >> beam.Map(_check_elements, *sides)
 

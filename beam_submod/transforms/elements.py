@@ -64,7 +64,7 @@ class OverElements(Base):
         else:
             outputs, balanced = one_pass(config, batches), None
             if elements.is_bounded:
-                balanced = balance.of_elements(elements, config.pairs, outputs.results, False)
+                balanced = balance.of_elements(elements, config.pairs, outputs.results, False, None)
                 outputs = outputs._replace(
                     results=outputs.results | "AfterCheck" >> balance.after(balanced)
                 )
@@ -99,6 +99,8 @@ class OverElements(Base):
         folders, source, repeated = None, None, False
         if self._resume:
             check_resumable(config)
+        if self._save:
+            engines.check_can_commit(elements.pipeline)
         if self._save or self._resume:
             windows = saved.name_of_windows(batches.windowing.windowfn)
             folders = saved.open_folders(
@@ -119,7 +121,7 @@ class OverElements(Base):
         if config.weights and config.passes == 2:
             again = batches | "Features" >> beam.Map(without_records)
             results = assign(config, results, again).results
-        balanced = balance.of_elements(elements, config.pairs, results, repeated)
+        balanced = balance.of_elements(elements, config.pairs, results, repeated, outputs.parts)
         # Of this run's rows alone: a summary's counts include those of the state it resumed.
         counts = [batches | "Counts" >> beam.Map(_counts)] + [
             misfits | f"MisfitCounts{at}" >> beam.Map(_misfit_counts)
@@ -162,8 +164,9 @@ def _add_counts(counts: Iterable[tuple[int, int, str]]) -> tuple[int, int, str]:
     return sum(seen), sum(rejected), max(reasons)
 
 
-def _check_rejects(counts: tuple[int, int, str], threshold: float | None, _: bool) -> bool:
+def _check_rejects(counts: tuple[int, int, str], threshold: float | None, balanced: bool) -> bool:
     """Without a dead-letter output, losing every row is taken for a mistake in a column's name."""
+    balance.demand(balanced)
     seen, rejected, reason = counts
     if rejected > seen * threshold if threshold is not None else 0 < rejected == seen:
         raise SubmodError(f"{rejected:,} of {seen:,} rows were rejected, for example: {reason}")

@@ -1,16 +1,19 @@
-"""Sets the options without which a runner would lose rows, and refuses jobs that cannot end."""
+"""Sets the options without which a runner would lose rows, and refuses jobs that are unsafe."""
 
 import argparse
 from typing import Any
 
+import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 from apache_beam.pipeline import PipelineVisitor
 
 from ..errors import SubmodError
+from . import prism
 
 # A job server does not say what it is until the job is sent, so any of them may be Flink's.
 _MAY_BE_FLINK = {"FlinkRunner", "PortableRunner"}
 _NOT_FLINK = {"PrismRunner", "SparkRunner"}  # these too derive from PortableRunner
+_PRISM_STOPS_SINCE = 2, 74
 
 
 class _FlinkOptions(PipelineOptions):
@@ -48,6 +51,17 @@ def make_safe(pipeline: Any, bounded: bool) -> None:
     # Otherwise Flink can drop what `finish_bundle` emits at a checkpoint. A savepoint is a
     # checkpoint too, and a cluster may take checkpoints that the job's options do not mention.
     options.view_as(_FlinkOptions).finish_bundle_before_checkpointing = True
+
+
+def check_can_commit(pipeline: Any) -> None:
+    """For a transform that commits saved state itself. Beam takes the Prism of its own release."""
+    release = tuple(map(int, beam.__version__.split(".")[:2]))
+    if release < _PRISM_STOPS_SINCE and prism.may_run(pipeline):
+        raise SubmodError(
+            f"save_state is not safe on the Prism of Beam {beam.__version__}, which DirectRunner "
+            "may choose: it goes on after a step has failed, and could replace the state with an "
+            "empty one; install Beam 2.74 or later, or name another runner, such as FnApiRunner"
+        )
 
 
 def _takes_checkpoints(options: Any) -> bool:

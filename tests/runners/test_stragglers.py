@@ -7,11 +7,16 @@ import math
 import time
 
 import apache_beam as beam
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from apache_beam.transforms import window
 from apache_beam.transforms.periodicsequence import PeriodicImpulse
 
+from beam_submod import Summarize, objectives
+from beam_submod.transforms import balance
 from beam_submod.transforms import shards as routing
+from beam_submod.transforms.saved import WriteParts
 from beam_submod.transforms.two_pass.sift import Sift
 from tests.transforms.helpers import Emit, arrivals, batches, check, data, dicts, globally, start_of
 
@@ -145,3 +150,29 @@ def test_an_early_window_waits_for_the_checks_of_the_run(runner, tmp_path, passe
     with pytest.raises(RuntimeError, match="1 of 201 rows were rejected"):
         runner.run(build)
     assert not emitted.exists()
+
+
+@pytest.mark.parametrize("source", ["elements", "files"])
+def test_the_checks_wait_for_the_state_to_be_written(runner, tmp_path, monkeypatch, source):
+    """Otherwise the commit would be the very next step, which Prism may start after a failure."""
+    state, checks = tmp_path / "state", []
+
+    def summaries(pipeline, day):
+        rows, options = batches(MATRIX + day), {"save_state": state, "resume": state}
+        if source == "elements":
+            return pipeline | Emit(rows) | globally(**options)
+        pq.write_table(pa.Table.from_batches(rows), path := tmp_path / f"{day}.parquet")
+        return pipeline | Summarize.Files(path, objectives.FeatureBased(), 5, vector="v", **options)
+
+    def full_disk(_):
+        time.sleep(2)
+        raise OSError("the disk is full")
+
+    runner.run(lambda p: summaries(p, 1))
+    before = {path: path.read_bytes() for path in state.iterdir()}
+    monkeypatch.setattr(WriteParts, "finish_bundle", full_disk)
+    monkeypatch.setattr(balance, "check", lambda *counts: checks.append(counts))
+    with pytest.raises(RuntimeError, match="the disk is full"):
+        runner.run(lambda p: summaries(p, 2))
+    assert checks == []
+    assert {path: path.read_bytes() for path in state.iterdir()} == before

@@ -5,7 +5,7 @@ import pytest
 from apache_beam.transforms import trigger, window
 
 from beam_submod import SubmodError, Summarize, objectives
-from beam_submod.transforms.balance import CountRows
+from beam_submod.transforms.balance import CountRows, after
 from beam_submod.transforms.collect import Collect
 from beam_submod.transforms.two_pass.sample import Sample
 from tests.cli.helpers import sales, write
@@ -53,6 +53,14 @@ def test_with_an_early_trigger(monkeypatch):
         accumulation_mode=trigger.AccumulationMode.DISCARDING,
     )
     fails(lambda pipeline: [pipeline | Emit(ROWS) | early | globally()], "31 rows were read")
+
+
+def test_a_check_that_was_never_made_lets_nothing_pass():
+    def build(pipeline):
+        checked = pipeline | "Check" >> Emit([])
+        return [pipeline | Emit(ROWS) | after(checked)]
+
+    fails(build, "a check of the run failed or was not made")
 
 
 def test_files(monkeypatch, tmp_path):

@@ -53,9 +53,12 @@ class OverFiles(Base):
 
     def expand(self, start: Any, handover: Handover | None = None) -> Any:
         """With a `handover`, gives the PCollections of `Undelivered`."""
-        engines.make_safe(getattr(start, "pipeline", start), bounded=True)
+        pipeline = getattr(start, "pipeline", start)
+        engines.make_safe(pipeline, bounded=True)
         if handover is not None:
             return self._in_pieces()._steps(start, handover)
+        if self._save:
+            engines.check_can_commit(pipeline)
         for note in self.files.notes:
             logging.getLogger(__name__).info("%s", note)
         files = self.files
@@ -64,7 +67,7 @@ class OverFiles(Base):
         results, chunks, parts, _, splits = self._steps(start, Handover())
         tallies = AsList(chunks | "Tallies" >> beam.Keys())
         once = start | "Once" >> beam.Impulse()
-        counts = balance.of_results(results)
+        counts = balance.of_results(results, parts)
         # Readers check the files on a store themselves, and a long list would swell the graph.
         local = replace(files, unread=[f for f in files.unread if is_local(f.path)], sources=[])
         balanced = once | "CheckBalance" >> beam.Map(_check_balance, local, splits, tallies, counts)
@@ -154,6 +157,7 @@ def _conclude(_: bool, files: FileSet, tallies: list[Tally], parts: list[Any] | 
 
 
 def _completed(result: Any, files: FileSet, unkeyed: int) -> Any:
+    balance.demand(unkeyed)
     note = f"rejected rows without key or window, which no summary counts: {unkeyed:,}"
     more = [note] if unkeyed else []
     if isinstance(result, SmallResults):
