@@ -88,7 +88,9 @@ class Store:
         self.states.head.write(encoded)
 
     def clear(self) -> None:
-        for state in self.states:
+        """Each value costs a call to the runner, and most small keys have written only two."""
+        small = self.head.counts is None
+        for state in (self.states.head, self.states.waiting) if small else self.states:
             state.clear()
         self.head = Head(closed=True)
 

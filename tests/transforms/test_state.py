@@ -118,6 +118,14 @@ def test_only_a_flag_outlives_the_window(small):
     assert store.Head(**wire.loads(key.states.head.read())[1]) == store.Head(closed=True)
 
 
+def test_a_small_key_touches_only_the_two_values_that_it_needs():
+    key = Key()
+    key.states = store.States(Single(), Value(), None, None, None, None)
+    key.send(dicts(data(3)))
+    assert [summary.seen for summary in key.fire()] == [3]
+    assert key.states.waiting.pieces == []
+
+
 def test_nothing_outlives_a_window_of_bounded_input(small):
     key = Key(sifted=True)
     key.receive(Beginning(store.KeyState.new(key.job, keys.NO_KEY).to_data()).encode())
