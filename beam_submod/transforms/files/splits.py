@@ -15,15 +15,17 @@ _SPLIT_BYTES = 256 << 20
 class Splits:
     """Workers find the rows' numbers in files that are cut, so the launch reads none of them."""
 
-    def __init__(self, start: Any, dataset: Dataset, files: list[InputFile], workers: int) -> None:
-        runner = type(getattr(start, "pipeline", start).runner).__name__
+    def __init__(
+        self, pipeline: Any, dataset: Dataset, files: list[InputFile], workers: int
+    ) -> None:
+        runner = type(pipeline.runner).__name__
         # Dataflow adds workers as it goes, so their number at the start says little.
         if "Dataflow" in runner:
             workers = max(workers, math.ceil(sum(f.size for f in files) / _SPLIT_BYTES))
         # A runner that reads one split at a time is helped by threads only within a split.
         run_bytes = _SPLIT_BYTES if workers == 1 and runner == "FnApiRunner" else 0
         plan = dict(enumerate(dataset.plan(workers, files, run_bytes)))
-        self._start = start
+        self._pipeline = pipeline
         # A graph would hold a long list of files twice for each pass. So the passes start from
         # the splits' places, and look those splits up that are long or not yet settled.
         long = {at: split for at, split in plan.items() if len(files) > MOST_OPENED and split.more}
@@ -31,10 +33,10 @@ class Splits:
         self._plan = [(at, None if at in long or at in cut else s) for at, s in plan.items()]
         self._later = []
         if long:
-            self._later.append(listed(start, "ManyFiles", list(long.items())))
+            self._later.append(listed(pipeline, "ManyFiles", list(long.items())))
         if cut:
             self._later.append(
-                start
+                pipeline
                 | "Pieces" >> beam.Create(list(cut.items()))
                 | "SurveyPieces" >> beam.Map(_survey, dataset)
                 | "GroupPieces" >> beam.GroupByKey()
@@ -46,15 +48,15 @@ class Splits:
 
     def of_pass(self, name: str) -> Any:
         """A PCollection of each split with its place among them."""
-        splits = self._start | f"{name}Splits" >> beam.Create(self._plan)
+        splits = self._pipeline | f"{name}Splits" >> beam.Create(self._plan)
         if not self._later:
             return splits
         return splits | f"{name}LookUp" >> beam.Map(_look_up, *map(AsDict, self._later))
 
 
-def listed(start: Any, label: str, elements: list[Any]) -> Any:
+def listed(pipeline: Any, label: str, elements: list[Any]) -> Any:
     """Like `beam.Create`, which puts its elements into the graph twice."""
-    return start | f"Before{label}" >> beam.Impulse() | label >> beam.FlatMap(_each, elements)
+    return pipeline | f"Before{label}" >> beam.Impulse() | label >> beam.FlatMap(_each, elements)
 
 
 def _each(_: bytes, elements: list[Any]) -> list[Any]:

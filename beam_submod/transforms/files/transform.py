@@ -56,7 +56,7 @@ class OverFiles(Base):
         pipeline = getattr(start, "pipeline", start)
         engines.make_safe(pipeline, bounded=True)
         if handover is not None:
-            return self._in_pieces()._steps(start, handover)
+            return self._in_pieces()._steps(pipeline, handover)
         if self._save:
             engines.check_can_commit(pipeline)
         for note in self.files.notes:
@@ -64,7 +64,7 @@ class OverFiles(Base):
         files = self.files
         if self._threshold is not None:
             files = replace(files, max_rejected=self._threshold)
-        results, chunks, parts, _, splits = self._steps(start, Handover())
+        results, chunks, parts, _, splits = self._steps(pipeline, Handover())
         tallies = AsList(chunks | "Tallies" >> beam.Keys())
         once = start | "Once" >> beam.Impulse()
         counts = balance.of_results(results, parts)
@@ -85,17 +85,17 @@ class OverFiles(Base):
             layout = Layout.guess(dataset.head()) if schema is None else Layout.of(schema)
         return picks_as_rows(pieces, self._config, layout, bool(self.files.window_seconds))
 
-    def _steps(self, start: Any, handover: Handover) -> Undelivered:
+    def _steps(self, pipeline: Any, handover: Handover) -> Undelivered:
         weights = self._config.weights or handover.assignments
         config = replace(self._config, preview=handover.preview, weights=weights)
-        config = plans.for_runner(config, getattr(start, "pipeline", start))
+        config = plans.for_runner(config, pipeline)
         if self._resume:
             check_resumable(config)
         if config.passes == 1:
             config = plans.for_one_pass(config)
         files, folders = replace(self.files.for_workers(), config=config), self.files.folders
-        workers = max(config.shards, _workers(getattr(start, "pipeline", start).options))
-        splits = Splits(start, files.dataset, self.files.unread, workers)
+        workers = max(config.shards, _workers(pipeline.options))
+        splits = Splits(pipeline, files.dataset, self.files.unread, workers)
         if handover.progress:
             handover.progress(Event.SPLITS, len(splits))
 
