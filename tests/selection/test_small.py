@@ -1,5 +1,7 @@
 """Small selections that are finished together get the answers that each would get alone."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,8 @@ from beam_submod.selection import answer
 from beam_submod.selection.selection import Selection
 from beam_submod.selection.settings import Settings
 from beam_submod.selection.small import answers
+from beam_submod.transforms.config import Config
+from beam_submod.transforms.two_pass import together
 
 NUMBERS = {"gains", "value", "upper_bound"}
 NUMBERS |= {"value_all_rows", "value_random", "upper_bound_all_rows"}
@@ -78,6 +82,8 @@ def test_unusual_groups_are_left_to_the_general_path():
         (FeatureBased(), "vector", {"polish": False}),
         (FeatureBased(), "vector", {"certify": True}),
         (FeatureBased(), "vector", {"budget": 2.0}),
+        (FeatureBased(), "vector", {"split": "equal"}),
+        (FacilityLocation(), "features", {"rules": 1}),
         (FacilityLocation(similarity="tanimoto"), "vector", {}),
         (FeatureBased(), "vector", {"offline": "exact"}),
         (FacilityLocation(gamma=2), "vector", {}),
@@ -88,3 +94,33 @@ def test_unusual_groups_are_left_to_the_general_path():
 )
 def test_other_settings_are_left_to_the_general_path(objective, kind, options):
     assert not answers.handles(Settings(objective, 3, **options), (kind,))
+
+
+def test_a_field_that_is_added_later_is_left_to_the_general_path():
+    @dataclass(frozen=True, eq=False)
+    class LaterSettings(Settings):
+        novel: bool = False
+
+    @dataclass(frozen=True, eq=False)
+    class LaterConfig(Config):
+        novel: bool = False
+
+    objective = FeatureBased().on(vector="v")
+    settings = LaterSettings(objective, 3)
+    assert together.applies(LaterConfig(settings, key="key", id="name"))
+    assert not together.applies(LaterConfig(settings, novel=True))
+    assert not together.applies(LaterConfig(LaterSettings(objective, 3, novel=True)))
+
+
+@pytest.mark.parametrize(
+    "options", [{"share": 0.1}, {"weights": True}, {"preview": True}, {"kept": {None: None}}]
+)
+def test_other_options_of_a_transform_are_left_to_the_general_path(options):
+    assert not together.applies(Config(Settings(FeatureBased().on(vector="v"), 3), **options))
+
+
+@pytest.mark.parametrize("objective", [FeatureBased(), FacilityLocation()])
+def test_under_distinct_copies_with_different_tags_are_left_to_the_general_path(objective):
+    groups = [np.eye(3), np.eye(3)[[0, 1, 1]], np.eye(3)]
+    assert list(finished(Settings(objective, 2), "vector", groups)) == [0, 1, 2]
+    assert list(finished(Settings(objective, 2, distinct=True), "vector", groups)) == [0, 2]

@@ -1,6 +1,7 @@
 """Which selections can be finished together, and their summaries."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import MISSING, fields, replace
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -29,6 +30,19 @@ _PARAMETERS: dict[type, dict[str, Any]] = {
     FeatureBased: {"concave": ("sqrt", "log1p", "min"), "cap": None, "weights": None},
     FacilityLocation: {"similarity": ("auto", "cosine", "rbf"), "scale": None},
 }
+# The settings that may differ from their defaults. Any other sends a key to the general path.
+_SETTINGS = (
+    "objective",
+    "k",
+    "epsilon",
+    "algorithm",
+    "offline",
+    "seed",
+    "estimate",
+    "solutions",
+    "spacing",
+    "distinct",
+)
 _HELD_SIMS = 1 << 18
 
 
@@ -38,7 +52,17 @@ class Answers(NamedTuple):
     picks: np.ndarray  # of those groups in turn, as positions among all rows
 
 
+def sets_only(options: Any, names: Collection[str]) -> bool:
+    """Whether every field of a dataclass, other than those named, has its default."""
+    for field in fields(options):
+        default = field.default if field.default_factory is MISSING else field.default_factory()
+        if field.name not in names and getattr(options, field.name) != default:
+            return False
+    return True
+
+
 def handles(settings: Settings, kinds: tuple[str, ...]) -> bool:
+    """Whether `finish` can do all that the settings ask for."""
     (weight, part, columns), *others = settings.objective._terms
     known = _PARAMETERS.get(type(part))
     if others or weight != 1 or known is None or columns.mixed:
@@ -48,9 +72,7 @@ def handles(settings: Settings, kinds: tuple[str, ...]) -> bool:
         all(n in known and (known[n] is None or v in known[n]) for n, v in given.items())
         and kinds[0] in ("features", "vector")
         and settings.offline in ("auto", "greedy")
-        and settings.budget is None
-        and settings.polish
-        and not settings.certify
+        and sets_only(settings, _SETTINGS)
     )
 
 
@@ -85,6 +107,8 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
         state = state.exact if isinstance(state, Screened) else state
         kernels.feature_based(state._replace(matrix=matrix), task, found)
     found.counts[_distinct(rows.tags, groups) < sizes] = 0
+    if settings.distinct:
+        found.counts[_distinct(rows.digests(), groups) < sizes] = 0
     picked = np.arange(len(rows)) - starts[groups] < found.counts[groups]
     done = np.flatnonzero(found.counts)
     found = kernels.Found(*(own[picked] for own in found[:2]), *(own[done] for own in found[2:]))

@@ -18,11 +18,28 @@ from ..parcels import PIECE_BYTES
 from ..step import ROWS_SERIAL, ROWS_STORED
 
 _SUMMARY_BYTES = 64  # roughly, without the key and the picks
+# The fields that may differ from their defaults. Any other sends a key to the general path.
+_HANDLED = (
+    "settings",
+    "key",
+    "pairs",
+    "id",
+    "shards",
+    "emit_every",
+    "strict",
+    "dimensions",
+    "passes",
+    "in_pieces",
+    "spool",
+    "in_order",
+    "ample",
+    "capped",
+)
 
 
 def applies(config: Config) -> bool:
-    plain = not (config.kept or config.share or config.weights or config.preview)
-    return plain and answers.handles(config.settings, config.kinds)
+    """Whether `finish` can do all that the transform asks for."""
+    return answers.sets_only(config, _HANDLED) and answers.handles(config.settings, config.kinds)
 
 
 def finish(
