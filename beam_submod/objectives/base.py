@@ -219,6 +219,10 @@ class Basic(Objective):
 
     def _notes(self, fit: Fit, table: Table, picks: np.ndarray, k: int) -> list[str]:
         """What a user should know about the picks, which are positions among the candidates."""
+        return self._fit_notes(fit)
+
+    def _fit_notes(self, fit: Fit) -> list[str]:
+        """What a user should know about the rows from which the fit was taken."""
         return []
 
     def _params(self) -> dict[str, Any]:

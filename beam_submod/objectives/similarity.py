@@ -19,10 +19,12 @@ from .base import Basic, Fit, Sample, Table
 from .measures import custom, measure_of
 from .measures.mixed import fit_mixed
 from .measures.points import moments
+from .measures.wild import Tamed, tame
 from .weights import fit_rarity
 
 _NAMES = "auto", "cosine", "rbf", "tanimoto"
 _SCALE_ROWS = 4096
+_NOTED_COLUMNS = 20  # one wild row of a wide array would otherwise fill the screen
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +53,7 @@ class Similar(Basic):
     _definite: ClassVar[bool] = False  # the similarity must be positive semidefinite
     _rules = RULES
     _columns = Columns()  # known only if they are mixed
+    _names = Columns()  # what notes call the columns
     _given: ClassVar[Any] = None  # a reference whose reading depends on the columns or the rules
 
     def __post_init__(self) -> None:
@@ -102,14 +105,29 @@ class Similar(Basic):
         return custom.ROUNDING if callable(self.similarity) else super()._error(fit)
 
     def _notes(self, fit: Fit, table: Table, picks: np.ndarray, k: int) -> list[str]:
-        rows = table.matrix
+        rows, notes = table.matrix, super()._notes(fit, table, picks, k)
         words = self.similarity == "tanimoto" and isinstance(rows, Sparse) and not rows.width
         if words and len(table.tags) > 1 and table.width == 1:
-            return [
+            notes.append(
                 "each row is a single token, so tanimoto only tells equal rows from others; "
                 "a column with strings of bits must be named as the vector"
-            ]
-        return []
+            )
+        return notes
+
+    def _fit_notes(self, fit: Fit) -> list[str]:
+        if not (wild := fit.get("wild")):
+            return []
+        listed = []
+        for name, cell in wild[:_NOTED_COLUMNS]:
+            noun = "column" if isinstance(name, str) else "feature"
+            listed.append(f"{noun} {name!r} (such as {cell:g})")
+        if len(wild) > _NOTED_COLUMNS:
+            listed.append(f"and {len(wild) - _NOTED_COLUMNS:,} more")
+        where = "the reference's " if self.reference is not None else ""
+        return [
+            f"wild cells in {where}{', '.join(listed)} were left out of the scales; "
+            "their rows still count, and may be picked"
+        ]
 
     def _cell_needs(self, rules: int) -> Needs:
         if self.similarity == "tanimoto":
@@ -132,10 +150,13 @@ class Similar(Basic):
                 f"{self._shown} takes neither categories nor missing numbers; use rbf or cosine, "
                 "or give the values as tokens"
             )
-        if (mixed, rules) == (self._columns, self._rules) and not is_table(given):
+        names = columns if columns.named else Columns()
+        known = (mixed, names, rules) == (self._columns, self._names, self._rules)
+        if known and not is_table(given):
             return self
         other = copy.copy(self)
         other._set("_columns", mixed)
+        other._set("_names", names)
         other._set("_rules", rules)
         if is_table(given) and (columns.mixed or (columns.named and is_table(self.reference))):
             if not columns.named:
@@ -192,6 +213,26 @@ class Similar(Basic):
                 raise SubmodError("a reference array must end in the categories, as whole numbers")
         return self.reference
 
+    def _tamed(self, matrix: Matrix, sample: Sample) -> Tamed:
+        """The rows from which scales are taken. The first release took them as they are."""
+        scaled, rbf = self._is_scaled(sample.kind), self._is_rbf(sample.kind)
+        takes_scales = scaled or (rbf and self.gamma is None)
+        if self._columns.mixed:
+            takes_scales = scaled or rbf or bool(self._columns.missing)
+        if sample.rules == 1 or not takes_scales:
+            return Tamed.unchanged(matrix)
+        return tame(matrix, scaled, len(self._columns.categories or ()))
+
+    def _named(self, wild: dict[int, float], kind: str) -> list[list[str | int | float]]:
+        """Each column that has wild cells, by its name or else its position, and one such cell."""
+        names = self._names
+        if names.features:
+            return [[str(names.features[at]), cell] for at, cell in wild.items()]
+        if names.named or kind in ("text", "tokens"):  # all numbers come from one column
+            name = getattr(names, names.named) if names.named else kind
+            return [[str(name), max(wild.values(), key=abs)]]
+        return [[at, cell] for at, cell in sorted(wild.items())]
+
     def _fit(self, sample: Sample) -> Fit:
         matrix, rbf = self._basis(sample), self._is_rbf(sample.kind)
         scaled = self._is_scaled(sample.kind)
@@ -204,6 +245,9 @@ class Similar(Basic):
                 what = "similarity" if self._measure else "cosine"
                 raise SubmodError(f"{self.name}: idf is for the {what} of text or sparse rows")
             fit["rarity"] = fit_rarity(matrix)
+        matrix, wild, rounded = self._tamed(matrix, sample)
+        if wild:
+            fit["wild"] = self._named(wild, sample.kind)
         if isinstance(matrix, Sparse):
             if scaled:
                 raise SubmodError(f"{self.name}: {sample.kind} input is sparse; use scale none")
@@ -224,9 +268,18 @@ class Similar(Basic):
             if scaled:
                 fit["spread"] = np.sqrt(np.where(variances > 0, variances, 1.0))
             variance = float(np.count_nonzero(variances) if scaled else variances.sum())
+        if len(rounded) and fit["centre"] is not None:
+            fit["spread"] = _hiding_errors(fit, rounded)
         if rbf:
             fit["gamma"] = self.gamma or (1 / float(variance) if variance > 1e-300 else 1.0)
         return self._with_code(fit)
+
+
+def _hiding_errors(fit: Fit, rounded: np.ndarray) -> np.ndarray:
+    """The spreads, with these constant columns in units so large that rounding errors vanish."""
+    spread = np.ones(len(fit["centre"])) if fit["spread"] is None else fit["spread"].copy()
+    spread[rounded] = np.maximum(np.abs(fit["centre"][rounded]), 1.0)
+    return spread
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -124,3 +124,14 @@ def test_under_distinct_copies_with_different_tags_are_left_to_the_general_path(
     groups = [np.eye(3), np.eye(3)[[0, 1, 1]], np.eye(3)]
     assert list(finished(Settings(objective, 2), "vector", groups)) == [0, 1, 2]
     assert list(finished(Settings(objective, 2, distinct=True), "vector", groups)) == [0, 2]
+
+
+@pytest.mark.parametrize("scale", ["standard", "none"])
+def test_groups_whose_scales_leave_cells_out_are_left_to_the_general_path(scale):
+    groups = np.random.default_rng(0).random((5, 20, 3))
+    groups[1, 0, 0] = 1e9
+    groups[2, :, 1] = 1 + 2.0**-52 * (np.arange(20) % 2)
+    groups[3, :, 2] = np.arange(20) == 0
+    groups[4, :, 2] = 1e9 * (np.arange(20) == 0)  # a rare value, unless it shares a unit
+    found = finished(Settings(FacilityLocation(scale=scale), 2), "features", groups)
+    assert list(found) == ([0, 3, 4] if scale == "standard" else [0, 3])

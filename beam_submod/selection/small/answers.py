@@ -16,6 +16,7 @@ from ...objectives.feature_based import FeatureBased, Screened
 from ...objectives.function import Function
 from ...objectives.measures.points import moments
 from ...objectives.measures.rbf import _TINY
+from ...objectives.measures.wild import untamed_groups
 from ...objectives.similarity import to_reference
 from ...offline.swap import _ROUNDS
 from .. import claims
@@ -79,7 +80,7 @@ def handles(settings: Settings, kinds: tuple[str, ...]) -> bool:
 def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.ndarray) -> Answers:
     """Group g has the rows from `starts[g]` up to `starts[g + 1]`, from 1 to a few hundred.
 
-    A group with anything unusual, such as a repeated id, gets no answer here.
+    A group with anything unusual, such as a repeated id or a wild cell, gets no answer here.
     """
     sizes = np.diff(starts)
     groups = np.repeat(np.arange(len(sizes)), sizes)
@@ -102,6 +103,8 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
             _facility_location(points, points[order], gammas, task, found)
         # Rows that add nothing measurable would have to make up the number.
         found.counts[found.counts < np.minimum(_distinct(digests, groups), settings.k)] = 0
+        if part._is_rbf(kinds[0]) or part._is_scaled(kinds[0]):
+            found.counts[untamed_groups(matrix, starts, part._is_scaled(kinds[0]))] = 0
     else:
         state = function.bind(example, 1).states[0]
         state = state.exact if isinstance(state, Screened) else state
