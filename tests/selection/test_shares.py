@@ -111,3 +111,42 @@ def test_keys_without_a_split_get_k_each():
     assert by_row[1].ids == found[1, "same"].ids
     with pytest.raises(SubmodError, match="needs a key"):
         select(frame, 4, split="equal")
+
+
+def spent(prices, budget, k=None, split="equal", rows=12):
+    """What each key spends, where all rows of a key have one price."""
+    keys = np.repeat(np.arange(len(prices)), rows)
+    matrix = np.random.default_rng(2).random((len(keys), 3))
+    costs = np.array(prices, float)[keys]
+    found = select(
+        matrix, k, objective=FeatureBased(), key=keys, cost=costs, budget=budget, split=split
+    )
+    return [summary.cost for summary in found.values()]
+
+
+@pytest.mark.parametrize("split", SPLITS)
+def test_a_share_that_buys_no_whole_row_is_passed_on(split):
+    assert spent([5] * 100, 400, split=split) == [5] * 80 + [0] * 20
+    assert spent([5] * 10, 70, split=split) == [10] * 4 + [5] * 6
+    assert spent([0.1] * 4, 0.3, split=split) == pytest.approx([0.1] * 3 + [0])
+    assert spent([1, 1000, 0], 10, split=split) == [10, 0, 0]
+    assert spent([1, 7], 12, split=split) == [12, 0]
+
+
+def test_k_and_the_budget_go_to_the_same_keys():
+    assert sorted(spent([5] * 10, 20, k=4)) == [0] * 6 + [5] * 4
+    assert spent([1000, 1000, 1, 1], 10, k=6) == [0, 0, 3, 3]
+
+
+def test_what_is_left_of_a_budget_buys_no_further_row():
+    rng = np.random.default_rng(3)
+    for _ in range(300):
+        prices = rng.choice([0.1, 0.7, 1, 3, 5, 40], rng.integers(1, 12))
+        rows = rng.integers(1, 30, len(prices))
+        budget = float(rng.uniform(0.05, 1.1) * (prices @ rows))
+        sizes = [Size(int(n), int(n), n * c, c, c) for n, c in zip(rows, prices, strict=True)]
+        settings = Settings(FeatureBased(), None, budget=budget, split=str(rng.choice(SPLITS)))
+        amounts = np.array([share.budget for share in shares_of(settings, sizes)])
+        assert amounts.sum() <= budget * (1 + 1e-10)
+        bought = np.minimum(np.floor(amounts / prices * (1 + 1e-12)), rows)
+        assert (prices[bought < rows] > budget - bought @ prices).all()
