@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..data import records, wire
+from ..data.jsonable import as_text
 from ..data.matrix import Sparse
 from ..data.records import Records
 from ..features.columns import Columns
 from ..features.mixed import plottable
 from ..io.added import FILE
-from ..io.jsonable import as_text
 from ..selection.scoring.comparison import Score
 from ..summary import Summary
 from ..transforms import FileSet, Preview, Reasons, Result, Tally, accounted, add_up

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..data import records
+from ..data.jsonable import as_text
 from ..errors import counted
 from ..features import access
-from ..io.jsonable import as_text
 from ..report.verdicts import certified_percent
 from ..selection.scoring.comparison import Score
 from ..summary import Summary

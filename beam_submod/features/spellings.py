@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
+from ..data.jsonable import as_text
 from .access import shown
 
 _MISSING_WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "nil")
@@ -90,3 +92,10 @@ def parse_number(text: str, decimal: str | None, point_is_usual: bool = True) ->
     raise AmbiguousError(
         f"{shown(text)} could be {low:g} or {high:g}; pass --decimal . or --decimal ,"
     )
+
+
+def canonical_text(value: Any) -> str:
+    """One spelling for values that are equal to a reader: 1 and 1.0, é and e + accent."""
+    if isinstance(value, str):
+        return composed(value)
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else as_text(value)

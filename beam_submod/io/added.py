@@ -10,8 +10,8 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 
+from ..data.jsonable import to_jsonable
 from . import paths
-from .jsonable import to_jsonable
 from .model import Record
 
 FILE, ROW = "submod_file", "submod_row"

@@ -7,9 +7,9 @@ from uuid import UUID
 
 import pyarrow as pa
 
+from ..data.jsonable import as_text
 from ..data.values import leaf_values, rebuilt, time_count, walk
 from ..features.access import is_list, is_text
-from .jsonable import as_text
 
 CONVERSION_ERRORS = (pa.ArrowException, TypeError, ValueError, OverflowError)
 # Objects with more distinct keys than this are maps in all but name, and make no useful struct.

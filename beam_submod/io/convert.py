@@ -13,16 +13,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..data.jsonable import as_text
 from ..features import first_rules
 from ..features.access import is_list, is_number, is_text, shown
 from ..features.columns import RULES
 from ..features.lists import parse_tokens, parse_vector
-from ..features.spellings import AmbiguousError, composed, parse_number
+from ..features.spellings import AmbiguousError, canonical_text, parse_number
 from ..features.text import parse_text
 from ..features.times import parse_time, time_from_number
 from ..features.tokens import all_composed
 from . import arrays
-from .jsonable import as_text
 from .profile import Column
 
 USES = ("number", "vector", "text", "tokens", "time", "key", "category")
@@ -226,13 +226,6 @@ class Converter:
             if cell is not None:
                 self.problems[position] = f"{shown(cell)} is not {expected}"
         return pa.nulls(len(array), type_)
-
-
-def canonical_text(value: Any) -> str:
-    """One spelling for values that are equal to a reader: 1 and 1.0, é and e + accent."""
-    if isinstance(value, str):
-        return composed(value)
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else as_text(value)
 
 
 def _trimmed(array: pa.Array) -> pa.Array:

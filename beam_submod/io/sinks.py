@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from ..data.jsonable import as_text, to_json
 from ..data.values import leaf_values, rebuilt, seconds
 from . import arrays
 from .avro_arrow import avro_fields, avro_records
 from .avro_schema import Schema, collapse
 from .formulas import guarded
-from .jsonable import as_text, to_json
 from .model import Record
 from .output import atomic_write, output_format
 from .parquet_types import INTERVAL, interval_bytes, with_intervals

@@ -12,10 +12,10 @@ import pyarrow as pa
 from apache_beam.typehints.row_type import RowTypeConstraint
 from apache_beam.typehints.schemas import named_fields_from_element_type
 
+from ..data.jsonable import as_text, to_json
 from ..errors import SubmodError, some
 from ..features import access
 from ..io import arrays
-from ..io.jsonable import as_text, to_json
 from ..summary import Summary
 from .config import Config
 

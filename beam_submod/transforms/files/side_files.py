@@ -15,8 +15,8 @@ from ...errors import SubmodError
 from ...features import access
 from ...features.columns import RULES, Columns, Needs
 from ...features.extract import extract
+from ...features.key_types import in_type
 from ...io import Chunk, Dataset, ReadOptions, open_dataset
-from ...io.convert import canonical_text
 from ...io.formulas import unguarded
 from ...io.paths import format_by_name
 from ...objectives import Objective, Targeted
@@ -168,12 +168,9 @@ def names_in(side: Dataset, chunk: Chunk, column: str, dataset: Dataset) -> pa.A
     head = dataset.head()
     start = Chunk(head, dataset.files[0].path, np.arange(len(head)))
     wanted = access.plain(dataset.parse(start, column, "key")[0]).type
-    if access.is_text(wanted):
-        texts = [None if cell is None else canonical_text(cell) for cell in cells.to_pylist()]
-        return pa.array(texts, pa.string())
-    try:
-        return cells.cast(wanted)
-    except pa.ArrowException:
+    fitted = in_type(cells, wanted)
+    if fitted is None:
         raise SubmodError(
             f"{chunk.file}: column {column!r} does not fit the input's type, {wanted}"
-        ) from None
+        )
+    return fitted

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..data.values import interval_text
+from .values import interval_text
 
 
 def to_jsonable(value: Any) -> Any:
