@@ -53,9 +53,12 @@ def warm_up() -> int:
         embedding = table["vector"].cast(pa.list_(pa.float32()))
         pq.write_table(table.append_column("embedding", embedding), rows)
         pq.write_table(table[:3], query := Path(folder, "query.parquet"))
-        common = ["summarize", str(rows), f"--output={picks}", "--k=8", "--runner=FnApiRunner"]
+        common = ["summarize", str(rows), f"--output={picks}", "--runner=FnApiRunner"]
         for job in JOBS:
-            if status := main([*common, *(flag.format(query=query) for flag in job), "--quiet"]):
+            flags = [flag.format(query=query) for flag in job]
+            if not any(flag.startswith("--k=") for flag in flags):
+                flags.append("--k=8")
+            if status := main([*common, *flags, "--quiet"]):
                 return status
     return 0
 

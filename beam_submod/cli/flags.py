@@ -9,8 +9,34 @@ _SPAN = r"(\d+) ?(s|min|m|h|d)"
 _LONGEST_WINDOW = 36_525 * 86_400
 
 
+class _Once(argparse.Action):
+    """Stores a flag's value, and refuses a second one, which would take the place of the first."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        given = vars(namespace).setdefault("given_flags", set())
+        if self.dest in given and getattr(namespace, self.dest) != value:
+            parser.error(f"{flag} is given twice, and takes only one value")
+        given.add(self.dest)
+        setattr(namespace, self.dest, value)
+
+
+class _Columns(argparse.Action):
+    """Stores a flag's value, or a list of its values if it is given several times."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        if earlier is not None:
+            values = [earlier] if isinstance(earlier, str) else earlier
+            if "" in (*values, value) and earlier != value:
+                parser.error(f"{flag} is empty")
+            value = list(dict.fromkeys([*values, value]))
+            value = value[0] if len(value) == 1 else value
+        setattr(namespace, self.dest, value)
+
+
 def _flag(group: Any, name: str, metavar: str, help: str, **options: Any) -> None:
     """Dataflow templates can pass only names with underscores, so each flag has that form too."""
+    options.setdefault("action", _Once)
     action = group.add_argument(f"--{name}", metavar=metavar, help=help, **options)
     if "-" in name:
         alias = f"--{name.replace('-', '_')}"
@@ -59,15 +85,28 @@ def _add_inputs(group: Any) -> None:
 
 def _add_columns(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("columns")
-    _flag(group, "features", "A,B,C", "numeric columns (default: all that have no other role)")
+    _flag(
+        group,
+        "features",
+        "A,B,C",
+        "numeric columns (default: all that have no other role)",
+        action=_Columns,
+    )
     _flag(group, "vector", "COL", "a column of equally long lists of numbers")
-    _flag(group, "text", "COL", "a column of text")
-    _flag(group, "tokens", "COL", "a column of token lists, or of maps from token to weight")
+    _flag(group, "text", "COL", "a column of text; repeatable", action=_Columns)
+    _flag(
+        group,
+        "tokens",
+        "COL",
+        "a column of token lists, or of maps from token to weight; repeatable",
+        action=_Columns,
+    )
     _flag(
         group,
         "categories",
         "A,B",
         "columns in which two rows are equal or not; with --features '' they stand alone",
+        action=_Columns,
     )
     _flag(
         group,
@@ -77,7 +116,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
         default="reject",
     )
     _flag(group, "score", "COL", "the scores, for relevance-diversity")
-    _flag(group, "key", "A,B", "each value of these columns has its own picks")
+    _flag(group, "key", "A,B", "each value of these columns has its own picks", action=_Columns)
     _flag(group, "id", "COL", "names a record, so that one that is there twice is picked once")
     _flag(group, "timestamp", "COL", "the time of a row, for --window")
     _flag(group, "window", "LENGTH", "pick for each window of, say, 15m, 1h or 7d", type=_seconds)

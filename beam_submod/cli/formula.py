@@ -10,13 +10,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import SubmodError
-from ..features.columns import ROLES, Columns
+from ..features.columns import ROLES, Columns, names_of
 from ..objectives import registry
 from ..objectives.base import Objective, Sum, Term
 from ..objectives.measures.custom import imported
 from ..validate import choice, number
 
 _PART = re.compile(r"(?:([^*(]+)\*)?\s*([\w-]+)\s*(?:\((.*)\))?", re.DOTALL)
+_SEVERAL = "features", "text", "tokens", "categories"  # the roles that take several columns
 _EXAMPLE = "0.7*log-det(features=a,b; sigma=2) + 0.3*coverage(text=body)"
 
 
@@ -39,11 +40,11 @@ def written(args: argparse.Namespace) -> str:
 def _parts(args: argparse.Namespace) -> list[Part]:
     """A flag reaches each part that has the parameter and does not set it itself."""
     parts = [_part(text) for text in _split(written(args), "+")]
-    shared = {name: _value(text) for name, text in map(_assignment, args.param or [])}
+    shared = _params(args)
     if args.scale is not None:
         choice("--scale", args.scale, ("auto", "none", "standard"))
         if any("scale" in part.parameters for part in parts):
-            shared["scale"] = args.scale
+            _set_once(shared, "scale", args.scale)
         elif args.scale == "standard":
             raise SubmodError(
                 f"--scale standard does not apply to {parts[0].name}, which takes values as they "
@@ -54,6 +55,33 @@ def _parts(args: argparse.Namespace) -> list[Part]:
         for part in [part for part in parts if name in part.parameters] or parts:
             part.params.setdefault(name, value)
     return parts
+
+
+def _params(args: argparse.Namespace) -> dict[str, Any]:
+    params: dict[str, Any] = {}
+    for name, text in map(_assignment, args.param or []):
+        _set_once(params, name, _value(text))
+    return params
+
+
+def _set_once(values: dict[str, Any], name: str, value: Any) -> None:
+    if name in values and values[name] != value:
+        raise SubmodError(f"{name} is given twice, as {values[name]!r} and as {value!r}")
+    values[name] = value
+
+
+def ignored(args: argparse.Namespace) -> list[str]:
+    """A note for each --param or --scale that every part overrules with a value of its own."""
+    parts = [_part(text) for text in _split(written(args), "+")]
+    flags = [(f"--param {name}", name, value) for name, value in _params(args).items()]
+    if args.scale is not None:
+        flags.append(("--scale", "scale", args.scale))
+    notes = []
+    for flag, name, value in flags:
+        used = [part.params.get(name, value) for part in parts if name in part.parameters]
+        if used and value not in used:
+            notes.append(f"{flag} is ignored: --objective sets its own {name}")
+    return notes
 
 
 def objective_of(args: argparse.Namespace) -> tuple[Objective, list[str | None]]:
@@ -78,10 +106,12 @@ def _part(text: str) -> Part:
         raise SubmodError(f"--objective: there is no {match[2]!r}; {hint}")
     part = Part(number(f"the weight of {name}", _value(match[1] or "1"), above=0), name)
     for key, value in map(_assignment, filter(None, _split(match[3] or "", ";"))):
-        if key in ROLES:
-            part.columns[key] = value
+        if key in _SEVERAL and key in part.columns:
+            part.columns[key] = [*(names_of(key, part.columns[key]) or ()), value]
+        elif key in ROLES:
+            _set_once(part.columns, key, value)
         else:
-            part.params[key] = _value(value)
+            _set_once(part.params, key, _value(value))
     return part
 
 

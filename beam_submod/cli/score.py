@@ -45,6 +45,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
                 check_output(args.stats, [*args.inputs, *sides])
             files = transform_of(args, objective, references).files
             console.announce(*(n.replace(piped or "\0", standard_input.NAME) for n in files.notes))
+            console.announce(*files.ignored, *formula.ignored(args))
             names = {field.name for field in dataclasses.fields(ReadOptions)} & vars(args).keys()
             options = ReadOptions(**{name: getattr(args, name) for name in names})
             scored = score_files(files, args.picks, options)

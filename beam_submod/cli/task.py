@@ -3,7 +3,7 @@
 import argparse
 import inspect
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -46,7 +46,8 @@ def describe(args: argparse.Namespace, dry_run: bool, piped: str | None) -> tupl
     read = [*args.inputs, *filter(None, (args.keep, args.query, *references))]
     _check_targets(targets, read, args.save_state, dry_run)
     transform = transform_of(args, objective, references)
-    return transform, Task(**vars(transform.files), targets=targets, piped=piped)
+    files = replace(transform.files, notes=[*transform.files.notes, *formula.ignored(args)])
+    return transform, Task(**vars(files), targets=targets, piped=piped)
 
 
 def transform_of(args: argparse.Namespace, objective: Any, references: list[str | None]) -> Any:

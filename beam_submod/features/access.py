@@ -42,6 +42,29 @@ def field(record: Any, name: str | int) -> Any:
     return None
 
 
+def has_field(record: Any, name: str | int) -> bool:
+    """Whether the record has the field, be it None. A field inside a None may well exist."""
+    if isinstance(record, Mapping):
+        if name in record:
+            return True
+    elif isinstance(name, int):
+        return isinstance(record, tuple | list | np.ndarray) and -len(record) <= name < len(record)
+    elif hasattr(record, name):
+        return True
+    if not (isinstance(name, str) and "." in name):
+        return column([record], name)[0] is not None  # it may only have `__getitem__`
+    outer, _, inner = name.rpartition(".")
+    parent = field(record, outer)
+    return has_field(record, outer) if parent is None else has_field(parent, inner)
+
+
+def names_in(record: Any) -> list[Any]:
+    """The names of a record's fields, as far as it tells them."""
+    if isinstance(record, Mapping):
+        return list(record)
+    return list(getattr(record, "_fields", None) or getattr(record, "__dict__", ()))
+
+
 def _arrow_column(batch: pa.RecordBatch, name: str | int) -> pa.Array:
     names = batch.schema.names
     if name in names or (isinstance(name, int) and 0 <= name < len(names)):
@@ -57,7 +80,8 @@ def _arrow_column(batch: pa.RecordBatch, name: str | int) -> pa.Array:
 
 def no_such_column(name: str | int, names: list[Any]) -> SubmodError:
     near = difflib.get_close_matches(str(name), list(map(str, names)), 1)
-    hint = f"did you mean {near[0]!r}?" if near else f"there are {', '.join(map(repr, names[:20]))}"
+    listed = ", ".join(map(repr, names[:20])) or "no named columns"
+    hint = f"did you mean {near[0]!r}?" if near else f"there are {listed}"
     return SubmodError(f"there is no column {name!r}; {hint}")
 
 

@@ -37,8 +37,8 @@ class Needs(NamedTuple):
 class Columns:
     features: tuple[str | int, ...] | None = None
     vector: str | None = None
-    text: str | None = None
-    tokens: str | None = None
+    text: str | tuple[str | int, ...] | None = None  # several are read as one text
+    tokens: str | tuple[str | int, ...] | None = None
     score: str | None = None
     categories: tuple[str | int, ...] | None = None
     missing: str | None = None  # "keep", or None to reject
@@ -47,8 +47,8 @@ class Columns:
     def of(
         features: Sequence[str | int] | None = None,
         vector: str | None = None,
-        text: str | None = None,
-        tokens: str | None = None,
+        text: str | Sequence[str] | None = None,
+        tokens: str | Sequence[str] | None = None,
         score: str | None = None,
         categories: Sequence[str | int] | None = None,
         missing: str | None = None,
@@ -57,8 +57,8 @@ class Columns:
         columns = Columns(
             () if only_categories and not features else names_of("features", features),
             vector,
-            text,
-            tokens,
+            _one_or_several("text", text),
+            _one_or_several("tokens", tokens),
             score,
             names_of("categories", categories),
             None if missing in (None, "reject") else choice("missing", missing, ("reject", "keep")),
@@ -66,7 +66,7 @@ class Columns:
         given = [kind for kind in KINDS if getattr(columns, kind) is not None]
         if len(given) > 1:
             raise SubmodError(f"give only one of {' and '.join(given)}")
-        for role in (*KINDS[1:], "score"):
+        for role in ("vector", "score"):
             if not isinstance(getattr(columns, role), str | int | None):
                 raise SubmodError(f"{role} must name one column, not {getattr(columns, role)!r}")
         return columns
@@ -83,6 +83,12 @@ class Columns:
     @property
     def kind(self) -> str | None:
         return self.named or ("features" if self.categories else None)
+
+    @property
+    def names(self) -> tuple[str | int, ...]:
+        """The columns that make up the features, categories included."""
+        named = getattr(self, self.named) if self.named else ()
+        return (*(named if isinstance(named, tuple) else [named]), *(self.categories or ()))
 
     @property
     def mixed(self) -> bool:
@@ -113,6 +119,12 @@ class Columns:
 
     def to_data(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def _one_or_several(role: str, names: Any) -> Any:
+    """A single name stands bare, which is how saved state has it."""
+    listed = names_of(role, names)
+    return listed[0] if listed and len(listed) == 1 else listed
 
 
 def names_of(role: str, names: Any) -> tuple[str | int, ...] | None:

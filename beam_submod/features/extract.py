@@ -39,12 +39,14 @@ def label_of(name: object) -> str:
 def extract(terms: Sequence[tuple[Needs, Columns]], column: Lookup) -> Extracted:
     out = Extracted()
     for needs, columns in terms:
+        matrix: Matrix
         if columns.kind == "features":
-            names = (*(columns.features or ()), *(columns.categories or ()))
-            _add(out, _features(out, columns, column, needs), needs, names)
+            matrix = _features(out, columns, column, needs)
+        elif columns.vector is not None:
+            matrix = _vectors(out, columns.vector, column, needs)
         else:
-            name = getattr(columns, str(columns.kind))
-            _add(out, _cells(out, columns, name, column(name), needs), needs, [name])
+            matrix = _added([_words(out, columns, name, column, needs) for name in columns.names])
+        _add(out, matrix, needs, columns.names)
         if needs.score and columns.score is not None:
             scores = side_by_side(_numbers(out, [columns.score], column, needs))
             _add(out, scores, Needs(needs.objective), [columns.score])
@@ -84,21 +86,39 @@ def _numbers(
     return values
 
 
-def _cells(out: Extracted, columns: Columns, name: str, cells: Column, needs: Needs) -> Matrix:
+def _vectors(out: Extracted, name: str, column: Lookup, needs: Needs) -> np.ndarray:
     problems: dict[int, str] = {}
-    matrix: Matrix
-    if columns.kind == "vector":
-        matrix, others = vectors(cells, needs.width, problems, needs.rules)
-        check_width(matrix.shape[1], label_of(name))
-        for row, length in others.items():
-            reason = f"{label_of(name)} has length {length} instead of {matrix.shape[1]}"
-            (out.broken if needs.width else out.odd).setdefault(row, reason)
-    else:
-        matrix = (text_rows if columns.kind == "text" else token_rows)(cells, problems, needs)
-        if columns.missing:
-            matrix = _with_missing_token(matrix, problems)
+    matrix, others = vectors(column(name), needs.width, problems, needs.rules)
+    check_width(matrix.shape[1], label_of(name))
+    for row, length in others.items():
+        reason = f"{label_of(name)} has length {length} instead of {matrix.shape[1]}"
+        (out.broken if needs.width else out.odd).setdefault(row, reason)
     out.reject(problems, label_of(name))
     return matrix
+
+
+def _words(
+    out: Extracted, columns: Columns, name: str | int, column: Lookup, needs: Needs
+) -> Sparse:
+    """The words or tokens of one column."""
+    problems: dict[int, str] = {}
+    matrix = (text_rows if columns.kind == "text" else token_rows)(column(name), problems, needs)
+    if columns.missing:
+        matrix = _with_missing_token(matrix, problems)
+    out.reject(problems, label_of(name))
+    return matrix
+
+
+def _added(parts: list[Sparse]) -> Sparse:
+    """Each row with the tokens that it has in any of the parts."""
+    if len(parts) == 1:
+        return parts[0]
+    sizes = [np.diff(part.starts) for part in parts]
+    rows = np.concatenate([np.repeat(np.arange(len(own)), own) for own in sizes])
+    order = np.argsort(rows, kind="stable")
+    ids = np.concatenate([part.columns for part in parts])
+    values = np.concatenate([part.values for part in parts])
+    return rows_of(np.sum(sizes, axis=0), ids[order], values[order])
 
 
 def _with_missing_token(matrix: Sparse, problems: dict[int, str]) -> Sparse:

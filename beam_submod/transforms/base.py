@@ -14,9 +14,10 @@ from apache_beam.transforms.display import DisplayDataItem
 
 from ..data import records
 from ..errors import SubmodError
+from ..selection import ignored
 from ..summary import Summary
 from ..validate import number
-from . import balance
+from . import absent, balance
 from .arguments import Arguments
 from .config import Config
 from .messages import Rejected, Result, SmallResults
@@ -60,8 +61,11 @@ def seconds_of(name: str, span: float | dt.timedelta | None, least: float) -> fl
 
 
 class Base(beam.PTransform):
-    def __init__(self, config: Config, given: Arguments) -> None:
+    def __init__(self, config: Config, given: Arguments, notes: list[str]) -> None:
+        """The notes are about arguments that have no effect."""
         super().__init__()
+        ignored.warn(notes)
+        self._notes = notes
         self._config = config
         self._save, self._resume = path_of(given["save_state"]), path_of(given["resume"])
         self._retention = seconds_of("retention", given["retention"], least=0)
@@ -135,13 +139,20 @@ class Base(beam.PTransform):
         }
         return {n: DisplayDataItem(v, label=n) for n, v in items.items() if v is not None}
 
-    def _present(self, source: Any, results: Any, rejects: list[Any], balanced: Any = None) -> Any:
-        """The transform's output. Dead letters wait for `balanced`, if there is such a check."""
+    def _present(
+        self, source: Any, results: Any, rejects: list[Any], balanced: Any, notes: list[str]
+    ) -> Any:
+        """The transform's output, with the notes in each summary.
+
+        Dead letters wait for `balanced`. A stream has no such check, and passes None.
+        """
         config = self._config
         if config.keyed:
-            step = beam.FlatMap(_keyed, config.in_pieces).with_output_types(tuple[Any, Summary])
+            unchecked = absent.key_columns(config) if balanced is None else []
+            step = beam.FlatMap(_keyed, config.in_pieces, notes, unchecked)
+            step = step.with_output_types(tuple[Any, Summary])
         else:
-            step = beam.Map(summary_of, config.in_pieces).with_output_types(Summary)
+            step = beam.Map(_unkeyed, config.in_pieces, notes).with_output_types(Summary)
         good = results | "Summaries" >> step
         if self._as_rows:
             good = self._rows(good, source)
@@ -164,10 +175,25 @@ def summary_of(result: Result, in_pieces: bool = False) -> Summary:
     return replace(result.summary, records=picked)
 
 
-def _keyed(result: Result | SmallResults, in_pieces: bool) -> Iterable[tuple[Any, Summary]]:
+def _unkeyed(result: Result, in_pieces: bool, notes: list[str]) -> Summary:
+    return _noted(summary_of(result, in_pieces), notes)
+
+
+def _keyed(
+    result: Result | SmallResults, in_pieces: bool, notes: list[str], unchecked: list[Name]
+) -> Iterable[tuple[Any, Summary]]:
+    """`unchecked` are the key's columns, unless some row is known to have each."""
     if isinstance(result, SmallResults):
-        return ((one.key, one) for one in result.summaries(Piece if in_pieces else Summary))
-    return [(result.summary.key, summary_of(result, in_pieces))]
+        summaries = result.summaries(Piece if in_pieces else Summary)
+        return ((one.key, _noted(one, notes)) for one in summaries)
+    summary = summary_of(result, in_pieces)
+    lacking = absent.among(summary.records, unchecked) if summary.records else {}
+    about_key = [f"key: in these picks, {complaint}" for complaint in lacking.values()]
+    return [(summary.key, _noted(summary, notes + about_key))]
+
+
+def _noted(summary: Summary, notes: list[str]) -> Summary:
+    return replace(summary, notes=summary.notes + notes) if notes else summary
 
 
 def _dead_letter(reject: Rejected) -> Any:

@@ -1,5 +1,6 @@
 """The step that gathers a PCollection's elements into batches."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,8 +11,9 @@ import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindow
 
 from ..data.records import record_bytes
+from . import absent
 from .config import Config
-from .messages import Batch
+from .messages import Absent, Batch
 from .prepare import TOO_DEEP, Loaded, as_pair, counted
 from .step import REJECTED, in_window
 
@@ -25,8 +27,10 @@ _ARROW_BYTES = 4 << 20
 class Collect(beam.DoFn):
     """Gathers a bundle's elements into batches, one window at a time."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, bounded: bool = True) -> None:
         self.config = config
+        self._bounded = bounded
+        self._watched = [*absent.key_columns(config), *absent.optional_columns(config)]
         self._counts: dict[Any, int] = {}  # of each window's rows so far, if they come in order
 
     def start_bundle(self) -> None:
@@ -81,9 +85,27 @@ class Collect(beam.DoFn):
             start = self._counts.get(window, 0)
             self._counts[window] = start + len(loaded)
             loaded = replace(loaded, positions=np.arange(start, start + len(loaded)))
+        lacking = self._absent(loaded)
         for output in counted(self.config, loaded, packed=True):
-            tag = None if isinstance(output, Batch) else REJECTED
+            tag: str | None = REJECTED
+            if isinstance(output, Batch):
+                output.absent, tag = lacking, None
             yield in_window(output, GlobalWindow() if window is None else window, timestamp, tag)
+
+    def _absent(self, loaded: Loaded) -> Absent:
+        """The columns that these records lack, for the check at the end of bounded input.
+
+        A stream has no end, so there each worker logs what its first records lack.
+        """
+        if not isinstance(loaded.records, list):  # Arrow's schema has been checked
+            return {}
+        lacking = absent.among(loaded.records, self._watched)
+        if self._bounded:
+            return lacking
+        for complaint in lacking.values():
+            logging.getLogger(__name__).warning("In the first rows, %s", complaint)
+        self._watched = []
+        return {}
 
 
 class CollectUntimed(Collect):

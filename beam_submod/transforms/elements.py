@@ -13,18 +13,21 @@ from ..errors import SubmodError
 from ..features.columns import Columns
 from ..objectives.base import Objective
 from ..objectives.targeted import with_query
+from ..selection import ignored
 from ..selection.settings import rules_of
-from . import balance, engines, plans, saved
+from . import absent, balance, engines, plans, saved
 from .arguments import Arguments, config_of
 from .assign import assign, check_resumable, without_records
 from .base import Base, seconds_of
 from .collect import Collect, CollectUntimed
 from .config import Config
 from .files.side_files import with_query_files
-from .messages import Batch, Rejected
+from .messages import Batch, Rejected, with_notes
 from .one_pass import one_pass
 from .prepare import prepare_kept
 from .step import Outputs, split, with_rejects
+
+_NOTHING_RUNS = "emit_every is ignored: over this bounded input there are no running summaries"
 
 
 class OverElements(Base):
@@ -36,7 +39,9 @@ class OverElements(Base):
         config = config_of(objective, given, id=given["id"], emit_every=every, **keying)
         keep = given["keep"]
         self._keep = list(keep) if isinstance(keep, Iterator) else keep
-        super().__init__(config if keep is None else prepare_kept(config, self._keep), given)
+        if keep is not None:
+            config = prepare_kept(config, self._keep)
+        super().__init__(config, given, ignored.among(given))
 
     def _under_saved_rules(self) -> Config:
         config, manifest = self._config, self._resume and saved.read_manifest(self._resume)
@@ -52,12 +57,13 @@ class OverElements(Base):
         twice = elements.is_bounded and _fires_once(elements.windowing.triggerfn)
         config = plans.for_runner(self._under_saved_rules(), elements.pipeline)
         self._check(config, elements, twice)
+        absent.check_schema(config, elements.element_type)
         if not twice or config.passes == 1:
             config = plans.for_one_pass(config, streaming=not twice)
         # An error would be retried for ever in a stream, so there a bad value is rejected.
         config = config if elements.is_bounded else replace(config, strict=False)
         untimed = twice and isinstance(elements.windowing.windowfn, GlobalWindows)
-        collect = (CollectUntimed if untimed else Collect)(config)
+        collect = (CollectUntimed if untimed else Collect)(config, elements.is_bounded)
         batches, rejects = split(elements | "Collect" >> with_rejects(beam.ParDo(collect)), Batch)
         if twice:
             outputs, balanced = self._bounded(config, elements, batches)
@@ -65,10 +71,17 @@ class OverElements(Base):
             outputs, balanced = one_pass(config, batches), None
             if elements.is_bounded:
                 balanced = balance.of_elements(elements, config.pairs, outputs.results, False, None)
+                balanced = _with_columns_checked(config, batches, balanced)
                 outputs = outputs._replace(
                     results=outputs.results | "AfterCheck" >> balance.after(balanced)
                 )
-        return self._present(elements, outputs.results, [rejects, *outputs.rejects], balanced)
+        results, notes = outputs.results, self._notes
+        if balanced is not None and absent.optional_columns(config):
+            results |= "NoteColumns" >> beam.Map(_with_column_notes, AsSingleton(balanced))
+        if config.emit_every and twice and (config.passes == 2 or config.samples_only):
+            ignored.warn([_NOTHING_RUNS])
+            notes = [*notes, _NOTHING_RUNS]
+        return self._present(elements, results, [rejects, *outputs.rejects], balanced, notes)
 
     def _check(self, config: Config, elements: Any, twice: bool) -> None:
         window_fn = elements.windowing.windowfn
@@ -122,6 +135,7 @@ class OverElements(Base):
             again = batches | "Features" >> beam.Map(without_records)
             results = assign(config, results, again).results
         balanced = balance.of_elements(elements, config.pairs, results, repeated, outputs.parts)
+        balanced = _with_columns_checked(config, batches, balanced)
         # Of this run's rows alone: a summary's counts include those of the state it resumed.
         counts = [batches | "Counts" >> beam.Map(_counts)] + [
             misfits | f"MisfitCounts{at}" >> beam.Map(_misfit_counts)
@@ -138,6 +152,17 @@ class OverElements(Base):
             parts = AsList(outputs.parts)
             _ = checked | "CommitState" >> beam.Map(_commit, folders, parts, AsSingleton(source))
         return outputs._replace(results=results | "AfterCheck" >> balance.after(checked)), balanced
+
+
+def _with_columns_checked(config: Config, batches: Any, balanced: Any) -> Any:
+    if absent.key_columns(config) or absent.optional_columns(config):
+        return absent.checked(config, batches, balanced)
+    return balanced
+
+
+def _with_column_notes(result: Any, notes: list[str]) -> Any:
+    balance.demand(notes)
+    return with_notes(result, notes)
 
 
 def _fires_once(trigger: Any) -> bool:

@@ -1,7 +1,7 @@
 """What passes between the steps. All of it is data in the byte format of `wire`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import apache_beam as beam
@@ -15,6 +15,7 @@ from ..summary import Summary
 from . import spool
 
 Reasons = dict[str, int]  # rejected rows by reason
+Absent = dict[str | int, str]  # columns that some records all lack, each with a complaint
 Message = tuple[bytes, bytes]  # an encoded key, and a parcel
 _MOST_REASONS = 20
 _OTHER_REASONS = "other reasons"
@@ -46,6 +47,7 @@ class Batch:
     shard: int = 0
     priorities: np.ndarray | None = None  # random numbers, by which rows are sampled
     spool: str | None = None
+    absent: Absent = field(default_factory=dict)
 
     @staticmethod
     def joined(batches: list["Batch"]) -> Iterator["Batch"]:
@@ -78,6 +80,8 @@ class BatchCoder(beam.coders.Coder):
     def encode(self, batch: Batch) -> bytes:
         fields = [batch.keys, batch.codes, batch.rejected, batch.row_bytes, batch.shard]
         fields += [batch.priorities, batch.spool]
+        if batch.absent:
+            fields.append(batch.absent)
         return spool.put(batch.spool, wire.pack([batch.rows.to_data(), *fields], objects=True))
 
     def decode(self, encoded: bytes) -> Batch:
@@ -159,6 +163,16 @@ class SmallResults:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _small_results, (wire.pack([self.records, *self.table], objects=True),)
+
+
+def with_notes(result: Result | SmallResults, notes: list[str]) -> Result | SmallResults:
+    """The result with these notes after those of each summary."""
+    if not notes:
+        return result
+    if isinstance(result, SmallResults):
+        table = result.table._replace(notes=[own + notes for own in result.table.notes])
+        return replace(result, table=table)
+    return replace(result, summary=replace(result.summary, notes=result.summary.notes + notes))
 
 
 def _small_results(encoded: bytes) -> SmallResults:

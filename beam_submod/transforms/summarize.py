@@ -28,6 +28,7 @@ class Globally(OverElements):
         query: the examples of `objectives.Targeted`, as rows or as the name of a file.
         features, vector, text, tokens: the one kind of column that the objective reads: numeric
             columns; a list of numbers; text; or a list of tokens or a dict from token to value.
+            Several columns of text, or of tokens, are read as one.
         categories: columns in which two rows are equal or not; they may stand beside `features`.
         missing: "reject" a row with a missing value, or "keep" it as a value of its own.
         score: the column of scores, for an objective that needs them.
@@ -50,8 +51,8 @@ class Globally(OverElements):
         *,
         features: Sequence[Name] | None = None,
         vector: str | None = None,
-        text: str | None = None,
-        tokens: str | None = None,
+        text: str | Sequence[str] | None = None,
+        tokens: str | Sequence[str] | None = None,
         categories: Sequence[Name] | None = None,
         missing: str = "reject",
         score: str | None = None,
@@ -101,8 +102,8 @@ class PerKey(OverElements):
         split: str | None = None,
         features: Sequence[Name] | None = None,
         vector: str | None = None,
-        text: str | None = None,
-        tokens: str | None = None,
+        text: str | Sequence[str] | None = None,
+        tokens: str | Sequence[str] | None = None,
         categories: Sequence[Name] | None = None,
         missing: str = "reject",
         score: str | None = None,
@@ -163,8 +164,8 @@ class Files(OverFiles):
         split: str | None = None,
         features: Sequence[str] | None = None,
         vector: str | None = None,
-        text: str | None = None,
-        tokens: str | None = None,
+        text: str | Sequence[str] | None = None,
+        tokens: str | Sequence[str] | None = None,
         categories: Sequence[str] | None = None,
         missing: str = "reject",
         score: str | None = None,

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,13 @@ class Run:
     code: int
     out: str
     err: str
+
+
+def changed(line, flags):
+    """The command line with these flags, in the place of its own of the same names."""
+    for name in re.findall(r"--[\w-]+", flags):
+        line = re.sub(rf"{name} \S+", "", line)
+    return f"{line} {flags}"
 
 
 def sales(count, start=0):

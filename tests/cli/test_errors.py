@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from beam_submod.cli import runner
-from tests.cli.helpers import sales, write
+from tests.cli.helpers import changed, sales, write
 
 JOB = "in.csv --k 2 --output new/out.csv"
 
@@ -67,7 +67,7 @@ def test_usage(refused, flags, expected):
     ],
 )
 def test_settings_and_data(refused, flags, expected):
-    assert expected in refused(f"{JOB} {flags}")
+    assert expected in refused(changed(JOB, flags))
 
 
 def test_no_input(refused):

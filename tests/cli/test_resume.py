@@ -10,7 +10,7 @@ from beam_submod.cli import delivery
 from beam_submod.data import wire
 from beam_submod.errors import SubmodError
 from beam_submod.transforms import saved
-from tests.cli.helpers import names, read, sales, tree, write
+from tests.cli.helpers import changed, names, read, sales, tree, write
 
 NIGHTLY = (
     "--k 2 --key shop --objective feature-based --output out.csv --stats stats.jsonl "
@@ -83,7 +83,7 @@ def test_changed_settings(refused, first_night):
         "--key name": "key is now",
         "--id name": "id is now",
     }.items():
-        assert expected in refused(f"days {NIGHTLY} {flags}")
+        assert expected in refused(changed(f"days {NIGHTLY}", flags))
 
 
 def test_a_changed_schema(refused, first_night):

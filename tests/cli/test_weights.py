@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from beam_submod.io import Dataset
-from tests.cli.helpers import read, sales, write
+from tests.cli.helpers import changed, read, sales, write
 
 RBF = "--features x,y --scale none --param gamma=0.1"
 
@@ -89,7 +89,7 @@ def test_no_rows_give_no_lines(summarize):
 )
 def test_refusals(refused, flags, code, expected):
     write("in.csv", sales(5))
-    assert expected in refused(f"in.csv --k 1 --output out.csv {flags}", code=code)
+    assert expected in refused(changed("in.csv --k 1 --output out.csv", flags), code=code)
 
 
 def test_picks_that_come_in_pieces_are_put_together(summarize, monkeypatch):

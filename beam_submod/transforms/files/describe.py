@@ -11,6 +11,7 @@ from ...features.columns import KINDS, Columns, Needs
 from ...io import Dataset, ReadOptions, open_dataset
 from ...objectives.base import Objective, Sum, Term
 from ...objectives.targeted import with_query
+from ...selection import ignored
 from ...selection.settings import Settings, rules_of
 from ...validate import number
 from .. import saved
@@ -20,6 +21,13 @@ from . import side_files, sources
 from .defaults import default_columns
 from .file_set import FileSet, windows
 from .roles import Roles, resolve_all
+
+# The reading options that only some formats have a use for.
+_FORMATS_OF_OPTION = {
+    "encoding": ("csv", "jsonl"),
+    "delimiter": ("csv",),
+    "header_row": ("csv",),
+}
 
 
 def describe(given: Arguments) -> FileSet:
@@ -92,7 +100,23 @@ def describe(given: Arguments) -> FileSet:
         folders=folders,
         sources=new,
         notes=[*dataset.notes, *notes],
+        ignored=[*ignored.among(given), *_ignored_for_files(given, dataset)],
     )
+
+
+def _ignored_for_files(given: Arguments, dataset: Dataset) -> list[str]:
+    """A note for each argument of `Summarize.Files` alone that has no effect."""
+    notes = [
+        f"{name} is ignored for the input, whose format is {dataset.format}"
+        for name, formats in _FORMATS_OF_OPTION.items()
+        if given[name] is not None and dataset.format not in formats
+    ]
+    for term, file in zip(given["objective"]._terms, _references(given), strict=True):
+        if file and term.objective.reference is not None:
+            notes.append(f"the reference of {term.objective.name} is ignored: {file} replaces it")
+    if given["max_rejected"] > 1:
+        notes.append(f"max_rejected is a share from 0 to 1, so {given['max_rejected']} is no limit")
+    return notes
 
 
 def _listed(paths: Any) -> Sequence[Any]:

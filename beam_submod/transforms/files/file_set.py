@@ -9,9 +9,9 @@ from typing import Any, Self
 
 from apache_beam.transforms.window import FixedWindows, GlobalWindows
 
+from ...data.jsonable import as_text
 from ...errors import SubmodError
 from ...io import Dataset, InputFile, paths
-from ...io.jsonable import as_text
 from .. import balance, saved
 from ..config import Config
 from .roles import Roles
@@ -37,6 +37,7 @@ class FileSet:
     folders: saved.Folders | None
     sources: list[Source]  # the files that this run adds to the saved state
     notes: list[str]  # what was detected and chosen
+    ignored: list[str]  # a note for each argument that has no effect
 
     def for_workers(self) -> Self:
         """Without the lists that grow with the number of files, which only the last step needs."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -63,14 +64,22 @@ class Roles:
 
 
 def resolve_all(dataset: Dataset, names: str | Sequence[Any]) -> list[str]:
-    """One name may be several between commas, unless a column is called just that."""
-    names = [names] if isinstance(names, str) else names
-    if len(names) == 1 and names[0] not in dataset.kinds:
-        names = [name.strip() for name in names[0].split(",")] if names[0] else []
-    found = [dataset.resolve(name) for name in names]
+    """A name may be several between commas, unless a column is called just that."""
+    found = []
+    for name in [names] if isinstance(names, str) else names:
+        if name in dataset.kinds or (name and "," not in str(name)):
+            found.append(dataset.resolve(name))
+        elif name:
+            found += _resolve_listed(dataset, name)
     if twice := [name for name, count in Counter(found).items() if count > 1]:
         raise SubmodError(f"column {twice[0]!r} is listed twice")
     return found
+
+
+def _resolve_listed(dataset: Dataset, listed: str) -> list[str]:
+    with suppress(SubmodError):
+        return [dataset.resolve(listed)]
+    return [dataset.resolve(name.strip()) for name in listed.split(",")]
 
 
 def _usual_length(dataset: Dataset, column: str) -> int | None:

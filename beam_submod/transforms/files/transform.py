@@ -11,11 +11,12 @@ from apache_beam.pvalue import AsList, AsSingleton
 
 from ...errors import SubmodError
 from ...io.paths import is_local
+from ...selection import ignored
 from .. import balance, engines, plans
 from ..arguments import Arguments
 from ..assign import assign, check_resumable
 from ..base import Base
-from ..messages import Batch, SmallResults
+from ..messages import Batch, SmallResults, with_notes
 from ..rows import Layout, picks_as_rows
 from ..step import typed
 from .describe import describe
@@ -25,6 +26,8 @@ from .reads import Event, FirstRead, LabelledRead, Progress, told
 from .sources import with_fingerprints
 from .splits import Splits
 from .tally import Tally
+
+_USUAL_MAX_REJECTED = 0.5  # the default, which a caller cannot be said to have given
 
 
 class Handover(NamedTuple):
@@ -49,7 +52,7 @@ class Undelivered(NamedTuple):
 class OverFiles(Base):
     def __init__(self, given: Arguments) -> None:
         self.files = describe(given)
-        super().__init__(self.files.config, given)
+        super().__init__(self.files.config, given, self.files.ignored)
 
     def expand(self, start: Any, handover: Handover | None = None) -> Any:
         """With a `handover`, gives the PCollections of `Undelivered`."""
@@ -61,8 +64,11 @@ class OverFiles(Base):
             engines.check_can_commit(pipeline)
         for note in self.files.notes:
             logging.getLogger(__name__).info("%s", note)
-        files = self.files
+        files, notes = self.files, []
         if self._threshold is not None:
+            if files.max_rejected not in (_USUAL_MAX_REJECTED, self._threshold):
+                notes = ["max_rejected is ignored: with_exception_handling has its own threshold"]
+                ignored.warn(notes)
             files = replace(files, max_rejected=self._threshold)
         results, chunks, parts, _, splits = self._steps(pipeline, Handover())
         tallies = AsList(chunks | "Tallies" >> beam.Keys())
@@ -76,7 +82,7 @@ class OverFiles(Base):
         )
         results |= "AddNotes" >> beam.Map(_completed, files.for_workers(), AsSingleton(checked))
         rejects = chunks | "ListRejects" >> beam.FlatMapTuple(_rejects)
-        return self._present(start, results, [rejects], balanced)
+        return self._present(start, results, [rejects], balanced, notes)
 
     def _rows(self, pieces: Any, source: Any) -> Any:
         dataset, layout = self.files.dataset, self._layout
@@ -126,6 +132,8 @@ class OverFiles(Base):
             third = read("Third", beam.ParDo(LabelledRead(files, handover.progress)))
             third = windowed("Third", typed(third, Batch))
             results, lines = assign(config, results, third, handover.assignments)
+        if self._notes:
+            results |= "NoteIgnored" >> beam.Map(with_notes, self._notes)
         lines = lines if handover.assignments else None
         parts = with_fingerprints(outputs.parts, self.files.sources)
         return Undelivered(results, first[TALLIES], parts, lines, len(splits))
@@ -159,14 +167,12 @@ def _conclude(_: bool, files: FileSet, tallies: list[Tally], parts: list[Any] | 
 def _completed(result: Any, files: FileSet, unkeyed: int) -> Any:
     balance.demand(unkeyed)
     note = f"rejected rows without key or window, which no summary counts: {unkeyed:,}"
-    more = [note] if unkeyed else []
+    result = with_notes(result, [note] if unkeyed else [])
     if isinstance(result, SmallResults):
         table = result.table
         columns = {**table.columns, "key": list(map(files.typed_key, table.columns["key"]))}
-        notes = [own + more for own in table.notes]
-        return replace(result, table=table._replace(columns=columns, notes=notes))
-    key, notes = files.typed_key(result.summary.key), result.summary.notes + more
-    return replace(result, summary=replace(result.summary, key=key, notes=notes))
+        return replace(result, table=table._replace(columns=columns))
+    return replace(result, summary=replace(result.summary, key=files.typed_key(result.summary.key)))
 
 
 def _rejects(_: Tally, rejects: list[Any]) -> list[Any]:
