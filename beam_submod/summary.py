@@ -26,8 +26,10 @@ class Summary:
         key, window_start, window_end: in a pipeline; the global window has None for both times.
         final: False for a running summary of a window that is still open.
         value_all_rows: the picks' value with every row as a reference row. For facility location
-            on many rows it is an estimate, within 1%. None where that is not known.
+            on many rows it is an estimate. None where that is not known.
         value_random: the same for as many uniform rows; None if no uniform sample was held.
+        value_error, lead_error: the standard errors of `value_all_rows`, and of its lead over
+            `value_random`. Both values are measured on the same rows. 0 where they are exact.
         upper_bound_all_rows: no k rows have a higher `value_all_rows`. Where f has sampled
             reference rows, this holds with 99% confidence.
         weights: if asked for, how many rows each pick stands for. They add up to the rows used.
@@ -56,3 +58,5 @@ class Summary:
     upper_bound_all_rows: float | None = None
     weights: list[int] | None = None
     cost: float | None = None
+    value_error: float = 0.0
+    lead_error: float = 0.0
