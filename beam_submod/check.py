@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import cloudpickle  # as Beam's pickler, which cannot be had without importing Beam
 
+from .data.chance import Stream, generator
 from .data.rows import Rows
 from .errors import SubmodError
 from .features import inputs
@@ -86,7 +87,7 @@ def _has_own_similarity(term: Term) -> bool:
 
 def _trials(rows: int, count: int, largest: int, seed: int) -> Iterator[tuple[list[int], int, int]]:
     """Mostly small sets, where a fault is plainest; the last is as large as may be."""
-    rng, most = np.random.default_rng(seed), min(rows, largest)
+    rng, most = generator(seed, Stream.CHECKED_SETS), min(rows, largest)
     sizes = np.sort((most ** rng.random(count - 1)).astype(int) + 1)
     for size in [*sizes.tolist(), most]:
         a, b, *members = rng.choice(rows, size, replace=False).tolist()

@@ -110,11 +110,12 @@ class Sketch:
         return self
 
     def _named(self, rows: Rows, has_ids: bool, start: int) -> Rows:
-        rows = rows if has_ids else rows.numbered(start)
+        if has_ids:
+            return rows
+        rows = rows.numbered(start)
         if not self._settings.distinct:
             return rows
-        ids = rows.records if has_ids else rows.tags.tolist()
-        return Rows(rows.matrices, rows.digests(), ids, rows.costs)
+        return Rows(rows.matrices, rows.digests(), rows.tags.tolist(), rows.costs)
 
     def finish(self) -> Summary:
         """The best rows so far. The sketch is not consumed."""
@@ -169,7 +170,7 @@ class Sketch:
         if not len(rows):
             return
         self._settings.check_kept(len(rows), has_ids=ids is not None, flag="keep_ids")
-        kept = Kept.of(rows, by_id=ids is not None and not self._settings.distinct)
+        kept = Kept.of(rows, ids is not None, self._settings.distinct)
         self._selection = Selection(self._settings, kinds, kept, pending=[kept.rows[:0]])
         self._selection.copy().fit(rows[:1], 1, closed=False)
         self._widths, self._default_features = rows.widths, features

@@ -20,7 +20,7 @@ def prepared(objective, X, k, *, scores=None, keep=None, **options):
     """The settings, f as fixed from all rows, and the rows, tagged with their positions."""
     settings = Settings(objective, k, **options)
     rows, kinds, _ = inputs.parse(settings.inputs, X, None, scores, "X", None)
-    kept = None if keep is None else Kept.of(rows[np.array(keep)], by_id=True)
+    kept = None if keep is None else Kept.of(rows[np.array(keep)], True, False)
     return settings, Selection(settings, kinds, kept).fit(rows, len(rows), closed=True), rows
 
 

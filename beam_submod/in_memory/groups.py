@@ -75,4 +75,4 @@ class KeptRows:
             return None
         rows = self._rows[np.sort(np.concatenate(places))]
         self._settings.check_kept(len(rows), self._has_ids, flag="id, and keep that column")
-        return Kept.of(rows, by_id=self._has_ids and not self._settings.distinct)
+        return Kept.of(rows, self._has_ids, self._settings.distinct)

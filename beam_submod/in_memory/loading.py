@@ -41,7 +41,7 @@ def load(given: dict[str, Any]) -> Loaded:
     ids, every = rows.records, np.arange(len(rows))
     rows = dataclasses.replace(rows, records=None)
     if id is not None or settings.distinct:
-        tags = rows.digests() if settings.distinct else rows.tags
+        tags = rows.digests() if id is None else rows.tags
         rows = dataclasses.replace(rows, tags=tags, records=every.tolist())
     kept = KeptRows(settings, given["keep"], id, key if names else None, chosen, rows, kinds)
     groups = {None: every} if key is None else groups_of(key, data, len(rows))

@@ -98,7 +98,7 @@ def _shares(loaded: Loaded) -> list[shares.Share]:
         return [shares.Share(count, settings.budget) for count in counts]
     for name, places in loaded.groups.items():
         selection = Selection(settings, loaded.kinds, loaded.kept.of(name))
-        sample = Sample(loaded.rows_of(places), np.arange(len(places)), len(places))
+        sample = Sample.of_all(loaded.rows_of(places), settings.seed, settings.distinct)
         sizes.append(shares.size_of(selection, sample, len(places)))
     return shares.shares_of(settings, sizes)
 
@@ -109,8 +109,7 @@ def _summary(selection: Selection, share: shares.Share, rows: Rows, weights: boo
     if selection.kept:
         selection.pending = [selection.kept.rows[:0]]
     if len(rows) >= selection.needed and share.k != 0:
-        order = np.random.default_rng(settings.seed).permutation(len(rows))
-        selection.add_sample(Sample(rows, order, len(rows)), ample=True)
+        selection.add_sample(Sample.of_all(rows, settings.seed, settings.distinct), ample=True)
     elif len(rows):
         selection.hold(rows)
     outcome = shares.finish(selection, share)

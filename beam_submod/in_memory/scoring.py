@@ -70,9 +70,7 @@ def score(
         comparison = Comparison(
             Selection(loaded.settings, loaded.kinds, loaded.kept.of(name)), found
         )
-        comparison.begin(
-            Sample(rows, np.random.default_rng(seed).permutation(len(rows)), len(rows))
-        )
+        comparison.begin(Sample.of_all(rows, loaded.settings.seed))
         comparison.pick()
         if comparison.wants_all:
             comparison.cover(rows.bare())

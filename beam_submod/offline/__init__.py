@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.chance import Stream, generator
 from ..errors import SubmodError
 from ..objectives.function import Ground
 from ..validate import number
@@ -76,7 +77,7 @@ def solve(offline: str | Offline, ground: Ground, k: int, seed: int) -> tuple[np
             return best, kept
         other, kept = solve("auto", ground, k, seed)
         return max(best, other, key=ground.gained), kept
-    rng = np.random.default_rng(seed)
+    rng = generator(seed, Stream.OFFLINE)
     if isinstance(offline, Offline):
         return _call(offline, ground, k, rng), kept
     return (guided if name == "guided" else random_greedy)(ground, k, rng), kept

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import offline
-from ..data.hashing import occurrences
+from ..data.repeats import conflicts, firsts
 from ..data.rows import Rows
 from ..objectives.function import Function, Ground
 from ..objectives.similarity import Similar
@@ -19,7 +19,6 @@ from .refine.answer import refined
 from .refine.picks import filled
 from .reservoir import Sample
 from .selection import Selection
-from .selector import conflicting
 from .settings import Settings
 
 
@@ -43,7 +42,7 @@ def finish(selection: Selection) -> Outcome:
     assert selector is not None
     selector.ledger.grow(selection.arrived)
     if reservoir and reservoir.parts and settings.refines:
-        selection.reservoir = reservoir.trimmed(settings.k)
+        selection.reservoir = reservoir.trimmed()
         summary, picks, function = refined(selection)
         return Outcome(summary, picks, None, function, selection.reservoir.sample())
     ground = selector.ground()
@@ -58,11 +57,11 @@ def finish(selection: Selection) -> Outcome:
 def _of_all_rows(selection: Selection) -> Outcome:
     """All rows are still here, so all are candidates, which is more than any theorem needs."""
     settings, rows = selection.settings, Rows.gather(selection.pending)
-    again, skipped = occurrences(rows.tags), None
-    if again.any():
-        selection.repeats += int(np.count_nonzero(again))
-        skipped = rows.bare()[np.flatnonzero(conflicting(rows))]
-        rows = rows[np.flatnonzero(again == 0)]
+    first, skipped = firsts(rows, settings.distinct), None
+    if not first.all():
+        selection.repeats += int(np.count_nonzero(~first))
+        skipped = rows.bare()[np.flatnonzero(conflicts(rows, first, settings.distinct))]
+        rows = rows[np.flatnonzero(first)]
     function, limit = selection.fit(rows, len(rows), closed=True), settings.limit
     ground = function.bind(rows, capacity_of(limit, rows))
     if settings.budget is not None:  # greedy by gain per cost has no ratio, so thresholds run too
@@ -84,7 +83,7 @@ def _of_all_rows(selection: Selection) -> Outcome:
         sets = _random_sets(len(rows), len(picks), settings.seed)
     random = np.array([sum(map(ground.gained, sets)) / len(sets)])
     outcome = _outcome(selection, ground, ranked, promise, bound, random, whole=True)
-    return outcome._replace(sample=Sample(rows, ground.everything, len(rows)))
+    return outcome._replace(sample=Sample.of_all(rows, settings.seed))
 
 
 @lru_cache(maxsize=1024)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.hashing import occurrences
+from ..data.repeats import firsts
 from ..data.rows import Rows
 from .reservoir import Sample
 
@@ -14,25 +14,25 @@ class Kept(NamedTuple):
 
     rows: Rows
     by_id: bool  # else a row with the same features counts as the same row
+    distinct: bool = False  # such a row counts as the same row in any case
 
     @staticmethod
-    def of(rows: Rows, by_id: bool) -> "Kept":
-        once = occurrences(rows.tags) == 0 if by_id else np.ones(len(rows), bool)
-        return Kept(rows.bare()[np.flatnonzero(once)], by_id)
+    def of(rows: Rows, by_id: bool, distinct: bool) -> "Kept":
+        first = firsts(rows, distinct) if by_id else np.ones(len(rows), bool)
+        return Kept(rows.bare()[np.flatnonzero(first)], by_id, distinct)
 
     def _known(self, rows: Rows) -> np.ndarray:
+        known = np.zeros(len(rows), bool)
         if self.by_id:
-            return np.isin(rows.tags, self.rows.tags)
-        return np.isin(rows.digests(), self.rows.digests())
+            known |= np.isin(rows.tags, self.rows.tags)
+        if self.distinct or not self.by_id:
+            known |= np.isin(rows.digests(), self.rows.digests())
+        return known
 
     def others(self, rows: Rows) -> Rows:
         known = self._known(rows)
         return rows[np.flatnonzero(~known)] if known.any() else rows
 
     def others_in(self, sample: Sample) -> Sample:
-        """Its population shrinks by the share of the sample that is kept rows."""
-        rows, order, population = sample
-        if not (known := self._known(rows)).any():
-            return sample
-        left = (np.cumsum(~known) - 1)[order[~known[order]]]
-        return Sample(rows[np.flatnonzero(~known)], left, population * len(left) // len(order))
+        known = self._known(sample.rows)
+        return sample.only(~known) if known.any() else sample

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.chance import Stream, generator
 from ..data.matrix import Sparse, cells_of
 from ..data.records import record_bytes
 from ..data.rows import Rows, lowest
@@ -17,7 +18,7 @@ from ..objectives.similarity import place
 from . import uniform
 from .budgeted import selector_class
 from .kept import Kept
-from .reservoir import Reservoir, Sample
+from .reservoir import Needs, Reservoir, Sample
 from .selector import Selector
 from .settings import Settings
 
@@ -107,7 +108,7 @@ class Selection:
         """Shows the reservoir the rows that are about to be held."""
         if self.reservoir:
             rows = self.kept.others(rows) if self.kept else rows
-            self.reservoir = self.reservoir.add(rows, self.settings.seed, self.settings.k)
+            self.reservoir = self.reservoir.add(rows, self.settings.seed)
 
     def _open_reservoir(self, example: Rows, ample: bool = False) -> Reservoir:
         """With the rows that wait. A sample of large rows has fewer."""
@@ -115,9 +116,10 @@ class Selection:
         size = example.nbytes // max(len(example), 1)
         size += 0 if example.records is None else record_bytes(example.records)
         sparse = any(isinstance(matrix, Sparse) for matrix in example.matrices)
-        reservoir = Reservoir(settings.sample_rows(sparse, size, ample), budget=settings.allowance)
+        size = settings.sample_rows(sparse, size, ample)
+        reservoir = Reservoir(Needs(size, settings.k, settings.allowance, settings.distinct))
         for rows in self.pending:
-            reservoir = reservoir.add(rows, settings.seed, settings.k)
+            reservoir = reservoir.add(rows, settings.seed)
         return reservoir
 
     def hold(self, rows: Rows) -> None:
@@ -132,14 +134,14 @@ class Selection:
 
     def add_sample(self, sample: Sample, ample: bool = False) -> None:
         """Offers a uniform sample of new rows, and fixes f by it. The rows are not copied."""
-        settings, total = self.settings, self.arrived + sample.population
+        settings, total = self.settings, self.arrived + sample.count
         self.arrived += len(sample.rows)
         sample = self.kept.others_in(sample) if self.kept else sample
         if settings.refines and self.selector is None and len(sample.order):
             self.reservoir = self._open_reservoir(sample.rows, ample)
         if self.reservoir:
-            self.reservoir = self.reservoir.add_sample(sample, settings.k).trimmed(settings.k)
-        order, head = np.append(sample.order, sample.spares()), None
+            self.reservoir = self.reservoir.merge(sample).trimmed()
+        order, head = sample.everything(), None
         if self.selector is None and self.reservoir:
             head = self._begin_refined(total)
         elif self.selector is None:
@@ -160,7 +162,7 @@ class Selection:
         first = sample.rows[sample.order[: max(self.sample_size, _PRICED_ROWS)]].whole()
         function = self._fitted(first.bare()[: self.sample_size], total, closed=False)
         self.selector = self._new_selector(function, first)
-        if len(sample.order) < sample.population:  # filters will need prices
+        if not sample.has_every_row:  # filters will need prices
             self.selector.ledger.begin(first, total)
         self.fitted_at = total
         if not self.pending and len(sample.order):
@@ -250,10 +252,10 @@ class Selection:
         The bound for all rows needs that. Two independent samples are cut from the one, by drawing
         how many rows they have in common. Also returns the second's places.
         """
-        rows, order, population = sample
+        rows, order, population = sample.rows, sample.order, sample.population
         size = min(self.sample_size, len(order))
         function = self._fitted(rows.bare()[order[:size]], population, closed=False)
-        rng = np.random.default_rng([self.settings.seed, 3])
+        rng = generator(self.settings.seed, Stream.REFERENCE_ROWS)
         drawn = int(np.count_nonzero(rng.choice(population, size, replace=False) < size))
         common = max(drawn, 2 * size - len(order))
         places = [rng.choice(order[:size], common, replace=False), order[size : 2 * size - common]]
@@ -268,7 +270,7 @@ class Selection:
         parts, size, changed = self.pending, self.chunk_rows, self.selector is None
         if self.selector is None and self.settings.refines:
             self.reservoir = self._open_reservoir(Rows.gather([rows[:256] for rows in parts]))
-            self.reservoir = self.reservoir.trimmed(self.settings.k)
+            self.reservoir = self.reservoir.trimmed()
         if self.selector is None and self.reservoir and self.reservoir.parts:
             head = self._begin_refined(self.arrived)
             parts = [] if self.is_idle() else [_without(rows, head) for rows in parts]
@@ -318,7 +320,7 @@ class Selection:
             "arrived": self.arrived,
             "fitted_at": self.fitted_at,
             "repeats": self.repeats,
-            "reservoir": self.reservoir and self.reservoir.trimmed(self.settings.k).to_data(),
+            "reservoir": self.reservoir and self.reservoir.trimmed().to_data(),
             "random_gains": self.random_gains,
             "sifted": self.sifted,
         }
@@ -328,7 +330,7 @@ class Selection:
         data: dict[str, Any], settings: Settings, kept: Kept | None = None
     ) -> "Selection":
         if data["kept"]:
-            kept = Kept(Rows.from_data(data["kept"][0]), data["kept"][1])
+            kept = Kept(Rows.from_data(data["kept"][0]), data["kept"][1], settings.distinct)
         selector = None
         if data["selector"]:
             function = Function(settings.objective, data["function"], kept.rows if kept else None)
@@ -336,7 +338,9 @@ class Selection:
             selector = selector_class(own).from_data(data["selector"], own, function)
         pending = [Rows.from_data(data["pending"])] if data["pending"] else []
         counts = data["arrived"], data["fitted_at"], data["repeats"], sum(map(len, pending))
-        reservoir = data["reservoir"] and Reservoir.from_data(data["reservoir"])
+        reservoir = data["reservoir"] and Reservoir.from_data(
+            data["reservoir"], settings.k, settings.distinct
+        )
         later = data.get("random_gains"), data.get("sifted", False)
         kinds = tuple(data["kinds"])
         return Selection(settings, kinds, kept, selector, pending, *counts, reservoir, *later)

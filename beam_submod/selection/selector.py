@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.hashing import occurrences
+from ..data.repeats import conflicts, firsts
 from ..data.rows import Rows
 from ..objectives.function import Function, Ground
 from ..offline import Offline
@@ -123,20 +123,18 @@ class Selector:
         return survivors
 
     def fresh(self, chunk: Rows) -> Rows:
-        """Without the rows whose id is stored or earlier in the chunk. Counts the conflicts."""
-        stored = len(self.stored)
+        """Without the rows that repeat a stored or an earlier one. Counts the conflicts."""
+        distinct, stored = self.settings.distinct, len(self.stored)
         tags = np.concatenate([self.stored.tags, chunk.tags])
-        first = occurrences(tags)[stored:] == 0
+        if not distinct and firsts(Rows((), tags)).all():  # the usual case copies no features
+            return chunk
+        rows = Rows.join([self.stored.bare(), chunk.bare()])
+        first = firsts(rows, distinct)
+        first[:stored] = True
         if first.all():
             return chunk
-        again = np.flatnonzero(np.isin(tags, chunk.tags[~first]))
-        parts = (
-            self.stored.bare()[again[again < stored]],
-            chunk.bare()[again[again >= stored] - stored],
-        )
-        rows = Rows.join(parts)
-        self.ledger.note_conflicts(rows[np.flatnonzero(conflicting(rows))])
-        return chunk[np.flatnonzero(first)]
+        self.ledger.note_conflicts(rows[np.flatnonzero(conflicts(rows, first, distinct))])
+        return chunk[np.flatnonzero(first[stored:])]
 
     def answers(self, ground: Ground) -> Iterator[np.ndarray]:
         """The sets that were built on the way."""
@@ -235,10 +233,3 @@ class Selector:
             for level, guess in saved["guesses"].items():
                 algorithm.guesses[level] = algorithm.guess_from(guess, stored)
         return selector
-
-
-def conflicting(rows: Rows) -> np.ndarray:
-    """Which rows have an earlier row's id, and differ from the first row with that id."""
-    _, first, codes = np.unique(rows.tags, return_index=True, return_inverse=True)
-    versions = rows.versions()
-    return versions != versions[first[codes]]

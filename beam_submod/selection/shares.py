@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.repeats import once
 from ..data.rows import Rows
 from . import answer, spending
-from .refine.picks import once
 from .reservoir import Sample
 from .selection import Selection
 from .settings import Settings
@@ -55,15 +55,16 @@ def size_of(selection: Selection, sample: Sample | None, used: int) -> Size:
     if not parts:
         return Size(used, 0, 0.0)
     rows = Rows.gather([part.bare() for part in parts])
-    rows = once(selection.kept.others(rows) if selection.kept else rows, settings.refines)
+    rows = selection.kept.others(rows) if selection.kept else rows
+    rows = once(rows, by_features=settings.refines or settings.distinct)
     room = settings.allowance.room if settings.allowance else math.inf
     costs = rows.charged[rows.charged <= room]  # the others exceed even the total
     total = math.inf
-    if selector is None and (sample is None or len(sample.order) == sample.population):
+    if selector is None and (sample is None or sample.has_every_id):
         total = float(costs.sum())
     elif selector is None and sample is not None and len(sample.order):
         sampled = sample.rows.charged[sample.order]
-        total = float(np.where(sampled <= room, sampled, 0).mean()) * used
+        total = float(np.where(sampled <= room, sampled, 0).mean()) * sample.population
     paid = costs[costs > 0]
     if not len(paid):
         return Size(used, len(costs), total)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..data.chance import Stream, generator
 from ..objectives.budget import Budget
 from ..objectives.function import Function
 from ..objectives.kernels import gains_in_turn
@@ -20,7 +21,7 @@ def set_count(size: int, rows: int | None = None) -> int:
 
 def within(budget: Budget, costs: np.ndarray, seed: int) -> list[np.ndarray]:
     """Each set takes rows in a random order, until it has passed over many that no longer fit."""
-    rng, sets = np.random.default_rng([seed, 2]), list[np.ndarray]()
+    rng, sets = generator(seed, Stream.UNIFORM_SETS), list[np.ndarray]()
     fits = np.flatnonzero(costs <= budget.room)
     while not sets or len(sets) < set_count(len(sets[0])):
         order, drawn = fits[:0], _PASSED_OVER

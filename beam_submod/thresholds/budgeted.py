@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.chance import Stream, generator
 from ..objectives.budget import Budget, per_weight
 from ..objectives.function import Ground
 from .deterministic import Deterministic
@@ -89,7 +90,7 @@ class Budgeted(Deterministic):
 
     def answers(self, ground: Ground) -> Iterator[np.ndarray]:
         """If f is not monotone, part of a first solution may be worth far more than all of it."""
-        rng = np.random.default_rng([self.seed, 4])
+        rng = generator(self.seed, Stream.HALVING)
         for guess in self.guesses.values():
             yield from _solutions(guess)
             if self.plan.solutions > 1:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..data.chance import Stream, generator
 from ..objectives.function import Ground
 from .deterministic import Deterministic
 from .guess import Guess
@@ -28,7 +29,7 @@ class Extension(Deterministic):
         return float(guess.values[0]) / self.plan.solutions if ground.function.multilinear else 0.0
 
     def answers(self, ground: Ground) -> Iterator[np.ndarray]:
-        rng = np.random.default_rng([self.seed, 1])
+        rng = generator(self.seed, Stream.ROUNDING)
         for guess in self.guesses.values():
             for _ in range(_ROUNDINGS):
                 yield pipage_round(guess.solution(0), self.plan.solutions, rng)

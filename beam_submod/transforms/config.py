@@ -11,6 +11,7 @@ from ..errors import SubmodError
 from ..features.columns import Columns, Needs
 from ..objectives.budget import Budget
 from ..objectives.function import sample_size
+from ..selection import reservoir
 from ..selection.kept import Kept
 from ..selection.selection import Selection
 from ..selection.settings import AMPLE_BYTES, Settings
@@ -116,6 +117,10 @@ class Config:
         """If the picks come from the sample, it grows with what the budget buys."""
         return self.settings.allowance if self.settings.refines else None
 
+    def sample_needs(self, row_bytes: int, count: int, priorities: np.ndarray) -> reservoir.Needs:
+        size, different = self.sample_size(row_bytes, count, priorities)
+        return reservoir.Needs(size, different, self.sample_budget, self.settings.distinct)
+
     def sample_size(self, row_bytes: int, count: int, priorities: np.ndarray) -> tuple[int, int]:
         """The rows in the sample of a key that has `count`, and how many must be distinct."""
         settings, sparse = self.settings, bool({"text", "tokens"} & set(self.kinds))
@@ -147,7 +152,7 @@ class Config:
 
     def kept_for(self, key: bytes) -> Kept | None:
         parts = [self.kept[name] for name in (None, key) if name in self.kept]
-        return Kept.of(Rows.join(parts), by_id=self.has_tags) if parts else None
+        return Kept.of(Rows.join(parts), self.has_tags, self.settings.distinct) if parts else None
 
     def new_selection(self, key: bytes) -> Selection:
         return Selection(self.settings, self.kinds, self.kept_for(key))

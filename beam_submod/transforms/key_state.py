@@ -93,18 +93,19 @@ class KeyState:
 
     def begin(self, sample: Sample) -> None:
         """Offers the first pass's rows. If they are not all, a second pass may follow."""
-        rows, order, population = sample
-        ROWS_SERIAL.inc(len(rows))
+        ROWS_SERIAL.inc(len(sample.rows))
         if self.config.share is not None:
             self.config = self.config.sized(self.used)
             self.selection = self.config.new_selection(self.key)
         selection = self.selection
         if self.config.preview and not selection.arrived:
-            self.preview = rows.bare()[order[:PREVIEW_ROWS]]
-        if len(order) < population or population >= selection.needed:
-            selection.add_sample(Sample(self.tagged(rows), order, population), self.config.ample)
-        else:
-            selection.add(self.tagged(rows[order].whole()))
+            self.preview = sample.rows.bare()[sample.order[:PREVIEW_ROWS]]
+        if sample.has_every_row and sample.count < selection.needed:
+            selection.add(self.tagged(sample.rows[sample.everything()].whole()))
+            return
+        if not self.config.has_tags:
+            sample = sample.numbered(selection.arrived, self.config.settings.seed)
+        selection.add_sample(sample, self.config.ample)
 
     def to_data(self) -> dict[str, Any]:
         return {

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..data import records, wire
+from ..data.chance import priorities_of
 from ..data.hashing import draws
 from ..data.records import Records, record_bytes
 from ..data.rows import Rows
@@ -17,12 +18,12 @@ from ..features import access
 from ..features.access import Column
 from ..features.extract import costs_of, extract, label_of
 from ..features.tokens import ids_of
+from ..selection import reservoir
 from . import keys
 from .config import Config
 from .messages import Batch, Reasons, Rejected, add_reasons
 from .step import ROWS_REJECTED, ROWS_SEEN
 
-_SAMPLING = 7  # the stream of random numbers; no other use shares it
 TOO_DEEP = RecursionError, ValueError  # the second is MessagePack's word for it
 
 
@@ -90,7 +91,7 @@ def prepare(
             for row in access.missing(ids):
                 bad.setdefault(row, f"{label_of(config.id)} is missing")
             tags = ids_of(ids)
-        if config.settings.distinct:
+        elif config.settings.distinct:
             tags = Rows(tuple(found.matrices), tags).digests()
         barred = {row: why for row, why in found.barred.items() if row not in found.odd}
         if barred and config.strict:
@@ -108,9 +109,11 @@ def prepare(
             add_reasons(rejected.setdefault(names[codes[row]], {}), {reason: 1})
         rows = Rows(tuple(found.matrices), tags, carried, costs)
         size = rows.nbytes // len(rows) + record_bytes(carried)
-        # By place and not by content, or the copies of a row would be sampled all or none.
-        places = places if loaded.positions is None else loaded.positions
-        priorities = draws(places, config.settings.seed, _SAMPLING)
+        if config.has_tags:
+            priorities = reservoir.priorities(rows, config.settings.seed, config.settings.distinct)
+        else:
+            places = places if loaded.positions is None else loaded.positions
+            priorities = priorities_of(places, config.settings.seed)
         if bad or len(odd):
             usable = np.delete(np.arange(len(rows)), [*bad, *odd])
             rows, codes, priorities = rows[usable], codes[usable], priorities[usable]

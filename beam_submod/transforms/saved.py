@@ -295,7 +295,9 @@ def fingerprint(batch: Batch, config: Config, window: Any = beam.DoFn.WindowPara
     names = [repr(_span(window)).encode() + key for key in batch.keys]
     words = draws(batch.rows.versions(), 0) + ids_of(names).view(np.uint64)[batch.codes]
     if config.id is not None:
-        words = draws(words, 0) + batch.rows.tags.view(np.uint64)
+        # Saved state knows its input by this number, which under `distinct` has never had the ids.
+        tags = batch.rows.digests() if config.settings.distinct else batch.rows.tags
+        words = draws(words, 0) + tags.view(np.uint64)
     rejected = sum(sum(reasons.values()) for reasons in batch.rejected.values())
     return (int(draws(words, 0).sum()) + rejected) % 2**63
 

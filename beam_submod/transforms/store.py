@@ -271,8 +271,8 @@ class KeyStore(Store):
     def _emptied(self, reservoir: Reservoir) -> Reservoir:
         """Moves its rows, which are those since it was loaded, into state."""
         head = self.head
-        if head.sampled + reservoir.held > 2 * reservoir.size:
-            reservoir = self._filled(reservoir).trimmed(self.config.settings.k)
+        if head.sampled + reservoir.held > 2 * reservoir.needs.size:
+            reservoir = self._filled(reservoir).trimmed()
             self.states.sample.clear()
             head.sampled = head.sample_bytes = 0
         for rows, priorities in reservoir.parts:

@@ -138,7 +138,9 @@ def test_survivors_may_overtake_their_snapshot_but_not_go_missing(small):
     cell = store.KeyState.new(key.job, keys.NO_KEY)
     ((batch, _),) = prepare(key.job, Loaded(dicts(matrix)))
     cell.settle_widths(Counter({(8,): 200}))
-    cell.selection.add_sample(Sample(cell.tagged(batch.rows[:50]), np.arange(50), 200))
+    cell.selection.add_sample(
+        Sample(cell.tagged(batch.rows[:50]), np.arange(50, dtype=np.uint64), 200, 2**62)
+    )
     key.receive(next(Arrival(batch.rows[50:150], 150).encode()))
     key.receive(Beginning(cell.to_data(), 200).encode())
     with pytest.raises(SubmodError, match="differ by 50 rows"):

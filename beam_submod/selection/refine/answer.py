@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import offline
+from ...data.repeats import once
 from ...data.rows import Rows
 from ...objectives.function import Function
 from ...objectives.kernels import gains_in_turn
@@ -17,7 +18,7 @@ from ..selection import Selection
 from ..threads import spans
 from . import all_rows, budgeted
 from .kernels import gains_in_order
-from .picks import choose, filled, once
+from .picks import choose, filled
 
 _RANKED = 512  # more picks than this are too many for f's reference rows to put in order
 _PRECISE = 20_000

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...data.repeats import once
 from ...data.rows import Rows
 from ...objectives.budget import Budget, PerWeight
 from ...objectives.facility_location import Nearest
@@ -13,7 +14,7 @@ from ..prices.best import capacity_of
 from ..reservoir import Sample
 from ..settings import Settings
 from ..threads import in_parallel
-from .picks import once, over_links, space_of
+from .picks import over_links, space_of
 from .search import parts_of
 from .space import Space
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.hashing import occurrences
+from ...data.repeats import once
 from ...data.rows import Rows
 from ...objectives.base import Basic, Fit, Sum, Table
 from ...objectives.function import Function
@@ -39,9 +39,7 @@ def choose(
     if len(function.terms) == 1:
         found = search(spaces[0], k, _taken(settings, spaces[0]))
         picks = rows[judges[found]].whole()
-        return filled(
-            once(picks, by_features=True), k, rows, np.append(sample.order, sample.spares())
-        )
+        return filled(once(picks, by_features=True), k, rows, sample.everything())
     spaces = {term: space.first(_taken(settings, space)) for term, space in spaces.items()}
     hopeful = np.concatenate([judges[winners(space, k)] for space in spaces.values()])
     candidates = once(Rows.join([rows[hopeful].whole(), stored]))
@@ -52,7 +50,7 @@ def choose(
     picks = candidates[greedy(ground, k, members)[0]]
     if not function.monotone:
         return picks
-    return filled(picks, k, rows, np.append(sample.order, sample.spares()))
+    return filled(picks, k, rows, sample.everything())
 
 
 def over_links(
@@ -73,14 +71,6 @@ def _taken(settings: Settings, space: Space) -> int:
     """The search takes a sample whole if that is only a little larger, and more of an ample one."""
     rows = max(settings.search_rows(space.is_sparse), _MOST_ROWS_A_PICK * settings.k)
     return len(space) if len(space) <= rows + HELD_OUT else rows
-
-
-def once(rows: Rows, by_features: bool = False) -> Rows:
-    """Without the later rows of one id, or of the same features."""
-    first = occurrences(rows.tags) == 0
-    if by_features:
-        first &= occurrences(rows.digests()) == 0
-    return rows if first.all() else rows[np.flatnonzero(first)]
 
 
 def filled(picks: Rows, k: int, rows: Rows, order: np.ndarray) -> Rows:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.chance import Stream, generator
 from ...data.rows import Rows
 from ...errors import counted
 from ...objectives.function import Function
@@ -76,8 +77,8 @@ class Comparison:
         return self._kept.others(rows) if self._kept else rows
 
     def begin(self, sample: Sample) -> None:
-        selection, self._population = self._selection, sample.population
-        self._whole = len(sample.rows) == sample.population
+        selection, self._population = self._selection, sample.count
+        self._whole = sample.has_every_row
         if self._kept:
             selection.pending = [self._kept.rows[:0]]
         if self._whole and len(sample.rows) < selection.needed:
@@ -91,10 +92,10 @@ class Comparison:
         if budget := self.settings.allowance:
             sets = uniform.within(budget, rows.charged[order], self.settings.seed)
         else:
-            rng = np.random.default_rng([self.settings.seed, 2])
+            rng = generator(self.settings.seed, Stream.UNIFORM_SETS)
             size = min(count, len(order))
             sets = [rng.choice(len(order), size, False) for _ in range(uniform.set_count(size))]
-        if not self._whole and len(sets[0]) == len(order):
+        if not sample.has_every_id and len(sets[0]) == len(order):
             return []
         return [rows[order[own]] for own in sets]
 

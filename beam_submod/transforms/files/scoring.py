@@ -95,7 +95,7 @@ def _compared(files: FileSet, plans: dict[Group, _Plan]) -> Iterator[Score]:
     for group, (comparison, count, cutoff) in plans.items():
         priorities = np.concatenate([own for _, own in parts[group]])
         rows = Rows.absorb([rows for rows, _ in parts.pop(group)])
-        comparison.begin(Sample.of((rows, priorities), cutoff, count))
+        comparison.begin(Sample(rows, priorities, count, cutoff))
         if len(rows) < count:
             waiting[group] = comparison
             continue

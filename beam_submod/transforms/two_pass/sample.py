@@ -82,11 +82,10 @@ class _Pile:
         rows = [part[0] for part in self.parts]
         for code, start, stop in zip(large, starts, stops, strict=True):
             own, count = order[start:stop], int(self.counts[code])
-            size, k = config.sample_size(self.row_bytes, count, priorities[own])
-            cutoff = int(self.cutoffs[code])
-            thinning = thin(rows, own, priorities[own], size, cutoff, k, config.sample_budget)
+            needs = config.sample_needs(self.row_bytes, count, priorities[own])
+            thinning = thin(rows, own, priorities[own], int(self.cutoffs[code]), needs)
             held[own], held[thinning.held] = False, True
-            self.cutoffs[code], self.dear[code] = thinning.cutoff, thinning.dear
+            self.cutoffs[code], self.dear[code] = thinning.cutoff, thinning.cheap_below
             self.gates[code] = NO_CUTOFF if thinning.lacking else thinning.cutoff
         del rows
         retain(self.parts, held)
@@ -99,8 +98,12 @@ class _Pile:
         bucketed = np.zeros(len(keys), bool)
         many = len(keys) >= small_keys.MANY_KEYS and self.row_bytes <= small_keys.SMALL_ROW_BYTES
         if bucketing and many and self.parts:
-            few = (self.counts <= small_keys.FEW_ROWS) & (self.cutoffs == NO_CUTOFF)
-            bucketed = few[: len(keys)]
+            held = np.bincount(
+                np.concatenate([part[1] for part in self.parts]), minlength=len(keys)
+            )
+            few = (self.counts[: len(keys)] == held) & (held <= small_keys.FEW_ROWS)
+            few &= self.cutoffs[: len(keys)] == NO_CUTOFF
+            bucketed = few
             bucketed[[self.index[key] for key in self.rejected]] = False
             chosen = bucketed[np.concatenate([part[1] for part in self.parts])]
             taken = list(self.parts)
@@ -210,8 +213,8 @@ class Merged:
         size = sum(_row_bytes(rows) * len(rows) for rows, _ in parts if len(rows)) // len(
             priorities
         )
-        size, k = self.config.sample_size(size, self.counts[widths], priorities)
-        thinning = thin_parts(parts, size, self._cutoffs[widths], k, self.config.sample_budget)
+        needs = self.config.sample_needs(size, self.counts[widths], priorities)
+        thinning = thin_parts(parts, self._cutoffs[widths], needs)
         self._cutoffs[widths] = thinning.cutoff
         return len(thinning.held)
 

@@ -113,7 +113,7 @@ class Disperse(beam.DoFn):
                 yield from _sent_on(key, rows, priorities)
             else:
                 key_state.settle_widths(Counter({rows.widths: len(rows)}))
-                key_state.begin(Sample(rows, np.arange(len(rows)), len(rows)))
+                key_state.begin(Sample(rows, priorities, len(rows)))
                 yield TaggedOutput(WHOLE, Candidates(key, key_state.to_data()))
 
     def _finish(

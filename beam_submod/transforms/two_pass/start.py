@@ -37,7 +37,7 @@ class Start(Step):
         """`repeated` says that the saved state already holds this very input."""
         key, encoded = group
         state, merged, samples = opened(self.config, key, encoded, repeated)
-        whole = all(len(sample.order) == sample.population for sample in samples.values())
+        whole = all(sample.has_every_row for sample in samples.values())
         sample = samples.pop(state.widths or (), None)
         if sample:
             state.begin(sample)
@@ -79,7 +79,7 @@ def opened(
         state.grant(merged.share)
     if repeated:
         merged = Merged(config, ())
-    samples = {widths: _sample(merged.take(widths)) for widths in merged.counts}
+    samples = {widths: _sample(merged.take(widths), config) for widths in merged.counts}
     if merged.saved is not None:
         _check_schema(state, samples)
     add_reasons(state.rejected, merged.rejected)
@@ -87,8 +87,9 @@ def opened(
     return state, merged, samples
 
 
-def _sample(parcel: Sampled) -> Sample:
-    return Sample.of((parcel.rows, parcel.priorities), parcel.cutoff, parcel.count)
+def _sample(parcel: Sampled, config: Config) -> Sample:
+    distinct = config.settings.distinct
+    return Sample(parcel.rows, parcel.priorities, parcel.count, parcel.cutoff, distinct)
 
 
 def _check_schema(state: KeyState, samples: dict[Widths, Sample]) -> None:

@@ -18,18 +18,18 @@ LOCATION = objectives.FacilityLocation()
 @pytest.fixture
 def samples(monkeypatch):
     found, real = [], start._sample
-    monkeypatch.setattr(start, "_sample", lambda parcel: found.append(real(parcel)) or found[-1])
+    monkeypatch.setattr(start, "_sample", lambda *given: found.append(real(*given)) or found[-1])
     return found
 
 
 @pytest.mark.parametrize("in_order", [True, False], ids=["one worker", "any runner"])
-@pytest.mark.parametrize("ids", [None, "id"])
-def test_copies_of_a_row_are_sampled_one_by_one(runner, samples, monkeypatch, in_order, ids):
+def test_copies_without_ids_are_sampled_one_by_one(runner, samples, monkeypatch, in_order):
     if not in_order:
         monkeypatch.setattr(plans, "for_runner", lambda config, _: config)
     (batch,) = batches(data(500), 500)
-    runner.apply(globally(id=ids), [batch] * 160)
-    ((rows, order, population),) = samples
+    runner.apply(globally(), [batch] * 160)
+    (sample,) = samples
+    rows, order, population = sample.rows, sample.order, sample.population
     copies = np.bincount(rows.records["id"].to_numpy()[order], minlength=500)
     assert (population, len(order)) == (80_000, 16_384)
     spread = np.sqrt(160 * 0.2048 * (1 - 0.2048))
