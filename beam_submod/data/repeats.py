@@ -21,7 +21,7 @@ def once(rows: Rows, by_features: bool = False) -> Rows:
 
 
 def conflicts(rows: Rows, first: np.ndarray, by_features: bool) -> np.ndarray:
-    """Marks the repeats that differ in features or cost, so that no first row stands in for them."""
+    """Marks the repeats that no first row stands in for, as their features or costs differ."""
     marks = rows.versions()
     if not by_features:
         marks = marks ^ rows.tags

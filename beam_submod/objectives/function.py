@@ -164,6 +164,7 @@ class Ground:
         self.function, self.rows, self.precise = function, rows, precise
         self.everything = np.arange(len(rows))
         self.tables, self.states = tables, states  # of each term
+        self.allowed: slice | np.ndarray = slice(None)  # the rows that some allowed set can hold
         self._state = state
         self._kept = np.arange(len(rows), len(tables[0].tags))
 
@@ -189,7 +190,11 @@ class Ground:
     @cached_property
     def tiny(self) -> float:
         """A gain that is no larger than this is rounding error."""
-        return float(self.singles.max(initial=0.0)) * 1e-12 + abs(self.empty_value) * 1e-14
+        return self.best_single * 1e-12 + abs(self.empty_value) * 1e-14
+
+    @property
+    def best_single(self) -> float:
+        return float(self.singles[self.allowed].max(initial=0.0))
 
     @cached_property
     def empty_value(self) -> float:

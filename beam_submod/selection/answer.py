@@ -14,7 +14,7 @@ from ..summary import Summary
 from . import claims, paper, uniform
 from .bounds import bound_of_all, bound_of_selector
 from .budgeted import BudgetSelector
-from .prices.best import best_of, capacity_of
+from .prices.best import best_of, ground_within
 from .refine.answer import refined
 from .refine.picks import filled
 from .reservoir import Sample
@@ -63,7 +63,7 @@ def _of_all_rows(selection: Selection) -> Outcome:
         skipped = rows.bare()[np.flatnonzero(conflicts(rows, first, settings.distinct))]
         rows = rows[np.flatnonzero(first)]
     function, limit = selection.fit(rows, len(rows), closed=True), settings.limit
-    ground = function.bind(rows, capacity_of(limit, rows))
+    ground = ground_within(limit, function, rows)
     if settings.budget is not None:  # greedy by gain per cost has no ratio, so thresholds run too
         selection.selector = BudgetSelector.over(ground, settings)
     members, promise = paper.choose(selection, ground)
@@ -110,6 +110,7 @@ def _outcome(
         order, gains, value = paper.fill(ground, order, settings.k, settings.refines)
         selection.lowered = value < ranked[2]
     claim = claims.claim_of(selection, function, promise, value, bound)
+    claim = claims.checked(claim, value, ground.empty_value + ground.best_single)
     bound = claims.reported(min(bound, function.maximum), value, claim, selection.conflict_gain)
     picks = ground.rows[order]
     if covers and not settings.budget and len(picks) < settings.k:

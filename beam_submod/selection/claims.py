@@ -10,6 +10,8 @@ from ..thresholds.budgeted import ratio_of
 from .budgeted import BudgetSelector
 from .selection import Selection
 
+_ROUNDING = 1e-9
+
 
 class Claim(NamedTuple):
     ratio: float | None
@@ -92,12 +94,34 @@ def widened(function: Function, bound: float, empty_value: float, rounding: floa
     return min(bound + max(rounding, 1e-12) * (abs(bound) + abs(empty_value)), function.maximum)
 
 
+def proved_by_run(claim: Claim, value: float, bound: float) -> Claim:
+    """For other picks than the paper's, whose claim this is: what their own value proves."""
+    if claim.ratio is None:
+        return claim
+    if value >= claim.ratio * bound * (1 - _ROUNDING):
+        return Claim(claim.ratio, notes=claim.notes)
+    if value <= 0:
+        return Claim(None, notes=("no guarantee: the picks serve none of the reference rows",))
+    return Claim(value / bound * (1 - _ROUNDING), notes=claim.notes)
+
+
+def checked(claim: Claim, value: float, attained: float) -> Claim:
+    """Some allowed set has the value `attained`. A claim that this refutes must not be made."""
+    if claim.ratio and not claim.in_expectation and value < claim.ratio * attained * (1 - 1e-6):
+        return Claim(None, notes=("no guarantee: a single row refutes it, which is a fault",))
+    return claim
+
+
 def reported(bound: float, value: float, claim: Claim, skipped_gain: float) -> float:
     """`skipped_gain` is the most that rows with a conflicting id could add."""
     if claim.ratio and not claim.in_expectation:
         bound = min(bound, value / claim.ratio + skipped_gain)
-    # Only rounding may be mended; a fault must show.
-    return max(bound, value) if value < bound + 1e-9 * abs(bound) else bound
+    return mended(bound, value)
+
+
+def mended(bound: float, value: float) -> float:
+    """Only rounding may be mended; a fault must show."""
+    return max(bound, value) if value < bound + _ROUNDING * abs(bound) else bound
 
 
 def basis_of(selection: Selection) -> str:
@@ -123,8 +147,8 @@ def notes_of(selection: Selection, digests: np.ndarray | None, picked: int) -> l
         )
     if digests is not None and len(set(digests.tolist())) < picked:
         notes.append("some picks have identical features; --distinct (distinct=True) bars that")
-    if selection.repeats and not settings.distinct:
-        notes.append(f"{selection.repeats:,} rows repeated the id of a stored row and were skipped")
+    if not settings.distinct:
+        notes += _repeat_notes(selection)
     if selection.conflicts:
         same, other = "id", "other features" + " or costs" * bool(settings.budget)
         if settings.distinct:
@@ -134,6 +158,22 @@ def notes_of(selection: Selection, digests: np.ndarray | None, picked: int) -> l
             "were skipped, and the upper bound allows for them"
         )
     return notes
+
+
+def _repeat_notes(selection: Selection) -> list[str]:
+    skipped = "rows repeated the id of a stored row and were skipped"
+    if selection.selector is None:
+        return [f"{selection.repeats:,} {skipped}"] if selection.repeats else []
+    sample = (
+        selection.reservoir.sample() if selection.reservoir and selection.reservoir.parts else None
+    )
+    if sample and (repeats := sample.count - sample.population) > 0:
+        if sample.has_every_id:
+            return [f"{repeats:,} {skipped}"]
+        return [f"about {float(f'{repeats:.2g}'):,.0f} {skipped} (an estimate)"]
+    if selection.repeats:
+        return [f"at least {selection.repeats:,} {skipped} (a low estimate of all repeats)"]
+    return []
 
 
 def _budget_notes(selection: Selection, picked: int) -> list[str]:

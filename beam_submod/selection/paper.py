@@ -13,20 +13,24 @@ from ..offline.swap import swap_search
 from .selection import Selection
 
 
-def choose(selection: Selection, ground: Ground) -> tuple[np.ndarray, offline.Promise]:
+def choose(
+    selection: Selection, ground: Ground, swaps: bool = True
+) -> tuple[np.ndarray, offline.Promise]:
     """The best of the offline algorithm's set and the selector's own."""
     settings = selection.settings.of_selector if selection.selector else selection.settings
     sets = list(selection.selector.answers(ground)) if selection.selector else []
     if selection.narrowed:
         sets = [members[: settings.fitting(ground.rows.bare()[members])] for members in sets]
     if budget := settings.allowance:
-        return budgeted.solve(ground, budget, sets, settings.polish), offline.Promise(None, False)
+        return budgeted.solve(ground, budget, sets, settings.polish and swaps), offline.Promise(
+            None, False
+        )
     solved, promise = offline.solve(settings.offline, ground, settings.k, settings.seed)
     sets.insert(0, solved)
     if settings.polish and settings.offline not in ("auto", "greedy", "guided"):
         sets.append(greedy(ground, settings.k, ground.everything)[0])
     best = max(sets, key=ground.gained) if len(sets) > 1 else solved
-    return swap_search(ground, settings.k, best) if settings.polish else best, promise
+    return swap_search(ground, settings.k, best) if settings.polish and swaps else best, promise
 
 
 def rank(ground: Ground, members: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -18,7 +18,7 @@ from ..thresholds.plan import Plan
 from ..thresholds.randomized import Randomized
 from .ledger import CountLedger
 from .pool import Pool
-from .prices.best import capacity_of
+from .prices.best import ground_within
 from .settings import Settings
 
 _CLASSES = {"deterministic": Deterministic, "randomized": Randomized, "extension": Extension}
@@ -49,7 +49,7 @@ class Selector:
 
     def ground(self) -> Ground:
         """Of the stored rows."""
-        return self.function.bind(self.stored, capacity_of(self.settings.limit, self.stored))
+        return ground_within(self.settings.limit, self.function, self.stored)
 
     def is_met(self, gain: float, empty_value: float) -> bool:
         """Whether a set with this gain has the guarantee, whatever rows may come."""
@@ -161,7 +161,7 @@ class Selector:
 
     def _bind(self, chunk: Rows) -> tuple[Ground, np.ndarray]:
         rows = Rows.join([self.stored.bare(), chunk.bare()])
-        ground = self.function.bind(rows, capacity_of(self.settings.limit, rows))
+        ground = ground_within(self.settings.limit, self.function, rows)
         return ground, ground.everything[len(self.stored) :]
 
     def _range(self, ground: Ground, algorithm: Deterministic) -> tuple[float, float]:

@@ -33,6 +33,22 @@ def within(budget: Budget, costs: np.ndarray, seed: int) -> list[np.ndarray]:
     return sets
 
 
+def sets_of(settings: Settings, sample: Sample, size: int) -> list[np.ndarray]:
+    """Places in the sample: sets of this size, or of what the budget buys.
+
+    There are none if the sample is too small for that.
+    """
+    order = sample.order
+    if budget := settings.allowance:
+        sets = within(budget, sample.rows.charged[order], settings.seed)
+    else:
+        rng, size = generator(settings.seed, Stream.UNIFORM_SETS), min(size, len(order))
+        sets = [rng.choice(len(order), size, replace=False) for _ in range(set_count(size))]
+    if len(sets[0]) == len(order) and not sample.has_every_id:
+        return []
+    return [order[own] for own in sets]
+
+
 def mean_gains(settings: Settings, function: Function, sample: Sample) -> np.ndarray | None:
     """Of the first 1, 2, … k rows of uniform sets. Under a budget, only of the whole sets."""
     rows, order = sample.rows.bare(), sample.order

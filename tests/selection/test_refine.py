@@ -122,14 +122,14 @@ def test_k_picks_whenever_k_distinct_rows_exist(count):
     assert summary.notes[0] == "23 picks instead of 30: there are no other distinct rows"
 
 
-def test_the_guarantee_holds_where_good_picks_alone_would_miss_it():
+def test_the_guarantee_is_what_the_picks_prove():
     """No two rows are alike, so only reference rows are worth anything under f."""
-    rows = sparse.identity(9000, format="csr")
-    summary = select(rows, 40)
+    summary = select(sparse.identity(9000, format="csr"), 40)
     best = 40 / 2048
     assert len(summary.ids) == 40
     assert summary.guarantee * best <= summary.value <= best <= summary.upper_bound
-    assert summary.value_all_rows < 0.4 * best
+    assert summary.guarantee == pytest.approx(summary.value / summary.upper_bound)
+    assert summary.guarantee < 0.4
 
 
 def test_the_bound_for_all_rows_fails_in_at_most_one_sample_of_a_hundred():
@@ -168,12 +168,15 @@ def test_the_value_of_a_sorted_stream_stands_for_all_rows():
     assert summary.guarantee == pytest.approx(0.4)
 
 
-def test_a_guarantee_that_the_maximum_does_not_confirm_stays_with_the_first_f():
-    summary = streamed(X, objective=FacilityLocation(gamma=2.0, scale="none")).finish()
-    assert summary.basis == "first rows"
-    assert summary.guarantee == pytest.approx(0.4)
-    assert summary.value_all_rows < 0.4
-    assert summary.upper_bound_all_rows == 1
+def test_first_rows_give_the_bound_only_if_they_are_typical():
+    narrow = FacilityLocation(gamma=2.0, scale="none")
+    summary = streamed(X, objective=narrow, certify=True).finish()
+    assert (summary.basis, summary.upper_bound) == ("sample", 1)
+    assert summary.guarantee == pytest.approx(summary.value)
+    assert "not typical" in summary.notes[0]
+    summary = streamed(np.random.default_rng(0).permutation(X), certify=True).finish()
+    assert (summary.basis, summary.guarantee) == ("first rows", pytest.approx(0.4))
+    assert 0.9 * summary.upper_bound <= summary.value <= summary.upper_bound < 1
 
 
 def test_neither_cuts_nor_bytes_nor_finishing_early_change_the_picks():

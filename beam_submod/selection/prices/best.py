@@ -11,7 +11,7 @@ import numpy as np
 from ...data.rows import Rows
 from ...errors import FormatError
 from ...objectives.budget import Budget
-from ...objectives.function import Ground
+from ...objectives.function import Function, Ground
 from ...offline.budgeted import greedy_sets
 from ...offline.greedy import greedy
 
@@ -28,9 +28,13 @@ def highest(scores: np.ndarray, count: int) -> np.ndarray:
     return np.argpartition(scores, len(scores) - count)[len(scores) - count :]
 
 
-def capacity_of(limit: Limit, rows: Rows) -> int:
-    """The largest set of these rows that an algorithm will hold."""
-    return limit if isinstance(limit, int) else min(limit.fitting(rows.charged) + 1, limit.most)
+def ground_within(limit: Limit, function: Function, rows: Rows) -> Ground:
+    """f over the rows, for the sets that the limit allows."""
+    if isinstance(limit, int):
+        return function.bind(rows, limit)
+    ground = function.bind(rows, min(limit.fitting(rows.charged) + 1, limit.most))
+    ground.allowed = np.flatnonzero(rows.charged <= limit.room)
+    return ground
 
 
 class BestK(NamedTuple):

@@ -10,7 +10,7 @@ from ...data.hashing import occurrences
 from ...data.rows import Rows
 from ...errors import FormatError
 from ...objectives.function import NO_ROWS, Function, Ground
-from .best import Best, Costs, Limit, best_of, capacity_of, highest
+from .best import Best, Costs, Limit, best_of, ground_within, highest
 from .fit import Pricing, lasting_prices
 from .terms import Prices, scores_of
 
@@ -111,7 +111,7 @@ class Certificate:
         return pricing.fit(max(known, ground.gained(picks))).bound
 
     def _bind(self, rows: Rows) -> Ground:
-        return self.function.bind(rows, capacity_of(self.dropped.limit, rows))
+        return ground_within(self.dropped.limit, self.function, rows)
 
     def _room(self, like: Rows, picks: int) -> int:
         return max(min(4 * picks + 192, _HELD_BYTES * len(like) // max(like.nbytes, 1)), 1)

@@ -1,36 +1,35 @@
-"""The answer for an objective with sampled reference rows: refined picks, under a true claim."""
+"""The answer for an objective with sampled reference rows: the best known set for all rows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ... import offline
 from ...data.repeats import once
 from ...data.rows import Rows
 from ...objectives.function import Function
-from ...objectives.kernels import gains_in_turn
-from ...objectives.similarity import place, to_reference
-from ...offline.greedy import greedy, outside
 from ...summary import Summary
-from .. import claims, paper
+from .. import claims, paper, uniform
 from ..bounds import bound_of_selector
+from ..reservoir import Sample
 from ..selection import Selection
-from ..threads import spans
+from ..settings import Settings
 from . import all_rows, budgeted
-from .kernels import gains_in_order
+from .all_rows import Estimates
+from .gains import ranked, value_of
 from .picks import choose, filled
 
-_RANKED = 512  # more picks than this are too many for f's reference rows to put in order
-_PRECISE = 20_000
-_CLEARLY = 0.02  # by so much the first f must certify more, to be preferred to a uniform one
+_LEAD = np.array([1.0, -1.0])  # of the first of two sets over the second
+_CLEARLY = 3  # standard errors
+_TYPICAL = 0.05  # first rows that value the picks within this share stand for all rows
 _LOOSE = "the upper bound is only the objective's maximum"
 
 
-class _Valued(NamedTuple):
+class _Bounded(NamedTuple):
+    """A function, and what no allowed set of the input is worth more than under it."""
+
     function: Function
-    picks: Rows
-    gains: np.ndarray
-    value: float
+    bound: float
 
 
 def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
@@ -38,113 +37,112 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
     settings, selector, reservoir = selection.settings, selection.selector, selection.reservoir
     assert selector is not None and reservoir is not None
     sample, first = reservoir.sample(), selector.function
-    uniform = first if selection.is_uniform else selection.fit_to(sample)[0]
+    fitted = first if selection.is_uniform else selection.fit_to(sample)[0]
     method = choose if settings.budget is None else budgeted.choose
-    picks = method(settings, uniform, sample, all_rows.judges_of(sample), selector.stored)
-    ratio = selector.ratio
+    found = method(settings, fitted, sample, all_rows.choosing_rows(sample), selector.stored)
 
-    # Under a second f no other row was scored, so only its maximum bounds the optimum.
-    second = None if uniform is first else _valued(uniform, picks)
-    if second and not second.value >= ratio * uniform.maximum:
-        second = None
-    answer, bound, bound_all = second, uniform.maximum, uniform.maximum
-    if second is None or selector.ledger.scoring:
-        answer, bound = _under_first(selection, picks, ratio)
-        share = answer.value / bound if bound > 0 else 1.0
-        if second and share < second.value / uniform.maximum + _CLEARLY:
-            answer, bound = second, uniform.maximum
-    assert answer is not None
-    refitted = answer is second
-    if settings.fills and len(answer.picks) < settings.k:
-        more = filled(answer.picks, settings.k, sample.rows, np.arange(len(sample.rows)))
-        before, answer = answer.value, _valued(answer.function, more)
-        selection.lowered = answer.value < before
-    promise = offline.promise(settings.offline, first.monotone, settings.of_selector.k)
-    claim = claims.claim_of(selection, first, promise, answer.value, bound)
-    if claim.ratio and not selector.ledger.scoring and answer.value < claim.ratio * bound:
-        claim = claims.Claim(None, notes=("no guarantee: one pass with shards saw only a sample",))
-    bound = claims.reported(bound, answer.value, claim, selection.conflict_gain)
-    if uniform is first:
-        bound_all = all_rows.bound(settings, first, bound, sample.population)
-    notes = [*claims.notes_of(selection, None, len(answer.picks)), *claim.notes]
-    if refitted and settings.certify:
-        notes.append(f"{_LOOSE}: the objective was fitted again, to a sample of all rows")
-    elif not selector.ledger.scoring and answer.value < 0.99 * bound:
+    ground = selector.ground()
+    members, promise = paper.choose(selection, ground, swaps=False)
+    papers_value = ground.empty_value + ground.gained(members)
+    papers = once(ground.rows[members], by_features=len(first.terms) == 1)
+    if first.monotone and settings.budget is None:
+        papers = filled(papers, len(found), sample.rows, sample.everything())
+    picks = _better(settings, fitted, sample, found, papers)
+    if settings.fills:
+        picks = filled(picks, settings.k, sample.rows, sample.everything())
+
+    bound = bound_of_selector(ground, selector)
+    bound = claims.widened(first, bound, ground.empty_value, first.rounding)
+    claim = claims.claim_of(selection, first, promise, papers_value, bound)
+    if selector.ledger.scoring:  # else it may have seen only a sample
+        bound = claims.reported(bound, papers_value, claim, selection.conflict_gain)
+    function, bound = _reported_under(selection, _Bounded(first, bound), fitted, picks)
+    picks, gains, value = ranked(settings, function, sample, picks)
+    bound = claims.mended(bound, value)
+    claim = claims.proved_by_run(claim, value, bound)
+
+    notes = [*claims.notes_of(selection, None, len(picks)), *claim.notes]
+    if function is not first and settings.certify:
+        notes.append(f"{_LOOSE}: the first rows, by which all were scored, are not typical")
+    elif not selector.ledger.scoring and value < 0.99 * bound:
         remedy = "earlier rows were not scored" if settings.certify else "--certify tightens it"
         notes.append(f"{_LOOSE}; {remedy}")
-    found = {}
+    measured = {}
     if settings.knows_all_rows():
-        value, random = all_rows.values(settings, uniform, sample, answer.picks)
-        found = {"value_all_rows": value, "value_random": random}
-        if bound_all < np.inf:
-            found["upper_bound_all_rows"] = max(bound_all, value)
+        measured = _over_all_rows(settings, fitted, sample, picks)
+        bound_all = fitted.maximum
+        if fitted is first:
+            bound_all = all_rows.bound(settings, first, bound, sample.population)
+        if bound_all < math.inf:
+            measured["upper_bound_all_rows"] = max(bound_all, measured["value_all_rows"])
     summary = Summary(
         ids=None,
-        gains=answer.gains.tolist(),
-        value=answer.value,
+        gains=gains.tolist(),
+        value=value,
         guarantee=claim.ratio,
         in_expectation=claim.in_expectation,
         upper_bound=bound,
-        basis="sample" if refitted else claims.basis_of(selection),
+        basis=claims.basis_of(selection) if function is first else "sample",
         seen=selection.arrived,
         stored=len(np.union1d(sample.rows.tags, selector.stored.tags)),
         notes=notes,
-        cost=settings.cost_of(answer.picks),
-        **found,  # type: ignore[arg-type]
+        cost=settings.cost_of(picks),
+        **measured,  # type: ignore[arg-type]
     )
-    return summary, answer.picks, uniform
+    return summary, picks, fitted
 
 
-def _under_first(selection: Selection, picks: Rows, ratio: float) -> tuple[_Valued, float]:
-    """The picks under the selector's f, with as many of the paper's as its guarantee needs."""
-    selector = selection.selector
+def _better(
+    settings: Settings, function: Function, sample: Sample, found: Rows, papers: Rows
+) -> Rows:
+    """The search's set, unless the paper's is clearly better for all rows."""
+
+    def decided(estimates: Estimates) -> bool:
+        lead = _LEAD @ estimates.values
+        return abs(lead) > _CLEARLY * estimates.error(_LEAD) or estimates.is_precise()
+
+    estimates = all_rows.measure(settings, function, sample, [found, papers], decided)
+    doubt = _CLEARLY * estimates.error(_LEAD) + function.rounding * abs(estimates.values[0])
+    return papers if _LEAD @ estimates.values < -doubt else found
+
+
+def _reported_under(
+    selection: Selection, first: _Bounded, fitted: Function, picks: Rows
+) -> _Bounded:
+    """The function that the summary's value, bound and guarantee are for. No pick depends on it.
+
+    That is the one from the uniform sample. But one pass has scored the rows under an f from the
+    first rows, so only that has a tight bound. It serves if those rows prove typical.
+    """
+    settings, selector = selection.settings, selection.selector
     assert selector is not None
-    function, answer = selector.function, _valued(selector.function, picks)
-    unscored = not selector.ledger.scoring
-    if unscored and answer.value >= ratio * function.maximum:
-        return answer, function.maximum
-    ground = selector.ground()
-    if unscored and not selector.is_met(selector.pool.best_gain, ground.empty_value):
-        return answer, function.maximum
-    bound = bound_of_selector(ground, selector)
-    bound = claims.widened(function, bound, ground.empty_value, function.rounding)
-    if not ratio or (function.monotone and answer.value >= ratio * bound):
-        return answer, bound
-    order, _, value = paper.rank(ground, paper.choose(selection, ground)[0])
-    # A ratio that holds only in expectation needs the paper's value in every run.
-    enough = min(value, ratio * bound) if function.monotone else value
-    theirs, count, k = ground.rows[order], 1, selection.settings.k
-    while answer.value < enough and count < 2 * len(theirs) and not selection.settings.budget:
-        both = once(Rows.join([theirs[:count], picks]), by_features=len(function.terms) == 1)
-        answer, count = _valued(function, both[:k]), 2 * count
-    if answer.value < enough * (1 - 1e-6):
-        answer = _valued(function, theirs)
-    return answer, bound
+    if fitted is first.function:
+        return first
+    bound = fitted.maximum
+    if not any(fit for term, fit in enumerate(fitted.fits) if term not in settings.covering):
+        # The other terms are the same in both, and facility location is from 0 to its weight.
+        weights = sum(fitted.terms[term].weight for term in settings.covering)
+        bound = min(bound, first.bound + weights)
+    if bound == math.inf:
+        return first
+    if first.bound < bound:
+        before, now = (value_of(settings, f, picks) for f in (first.function, fitted))
+        if abs(before - now) <= _TYPICAL * abs(now):
+            return first
+    return _Bounded(fitted, bound)
 
 
-def _valued(function: Function, picks: Rows) -> _Valued:
-    if not 0 < len(picks) <= _RANKED and len(function.terms) == 1:
-        return _in_blocks(function, picks)
-    ground = function.bind(picks.bare(), len(picks), precise=True)
-    order = ground.everything
-    if len(picks) <= _RANKED:
-        order = greedy(ground, len(picks), order)[0]
-        order = np.concatenate([order, outside(ground, order)])
-    gains = ground.run(gains_in_turn, order)
-    value = min(ground.empty_value + float(gains.sum()), function.maximum)
-    if len(picks) <= _RANKED:  # gains that are equal on paper may rise in the last digit
-        gains = np.minimum.accumulate(gains)
-    return _Valued(function, picks[order], gains, value)
-
-
-def _in_blocks(function: Function, picks: Rows) -> _Valued:
-    """For facility location alone, without holding all picks' similarities at once."""
-    fit, weight = function.fits[0], function.terms[0].weight
-    rows = picks.bare() if function.kept is None else Rows.join([function.kept, picks.bare()])
-    best, gains = np.zeros(len(fit["reference"])), np.empty(len(rows))
-    for span in spans(len(rows), 256):
-        sims = to_reference(fit, place(fit, rows.matrices[0][span]), len(rows) <= _PRECISE)
-        gains[span] = gains_in_order(sims, best)
-    gains *= weight / len(best)
-    value = min(float(gains.sum()), function.maximum)
-    return _Valued(function, picks, gains[len(rows) - len(picks) :], value)
+def _over_all_rows(
+    settings: Settings, function: Function, sample: Sample, picks: Rows
+) -> dict[str, float]:
+    """The summary's fields for the picks beside uniform sets."""
+    rows = sample.rows.bare()
+    sets = [rows[own] for own in uniform.sets_of(settings, sample, len(picks))]
+    estimates = all_rows.measure(settings, function, sample, [picks, *sets])
+    ours = np.append(1.0, np.zeros(len(sets)))
+    fields = {"value_all_rows": float(estimates.values[0]), "value_error": estimates.error(ours)}
+    if sets:
+        theirs = np.append(0.0, np.full(len(sets), 1 / len(sets)))
+        fields["value_random"] = float(theirs @ estimates.values)
+        fields["lead_error"] = estimates.error(ours - theirs)
+    return fields

@@ -10,7 +10,7 @@ from ...objectives.function import NO_ROWS, Function
 from ...offline import budgeted
 from ...offline.greedy import greedy
 from ...offline.kernels import lazy_greedy
-from ..prices.best import capacity_of
+from ..prices.best import ground_within
 from ..reservoir import Sample
 from ..settings import Settings
 from ..threads import in_parallel
@@ -46,11 +46,12 @@ def choose(
         return candidates
     spaces = {term: space_of(settings, function, term, rows, judges) for term in settings.covering}
     linked = over_links(settings, function, spaces, candidates, picks)
-    capacity = capacity_of(budget, candidates)
-    members = budgeted.solve(linked.bind(candidates.bare(), capacity), budget, [], polish=True)
+    members = budgeted.solve(
+        ground_within(budget, linked, candidates.bare()), budget, [], polish=True
+    )
     for term, space in spaces.items():  # the links' floors hid what the last rows add
         linked.fits[term]["floors"] = space.floors
-    ground = linked.bind(candidates.bare(), capacity)
+    ground = ground_within(budget, linked, candidates.bare())
     members = np.sort(budgeted.topped_up(ground, budget, members))
     chosen = candidates[greedy(ground, len(members), members)[0]]
     return once(chosen, by_features=len(function.terms) == 1)

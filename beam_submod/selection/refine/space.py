@@ -1,5 +1,6 @@
 """The sampled rows of one facility-location term, cut into regions of rows that are alike."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from ...objectives.base import Fit
 from ...objectives.similarity import coordinates, place, to_reference
 from ..nearest import Nearest
 from ..threads import in_parallel, spans
-from .kernels import keep_best
+from .kernels import gains_in_order, keep_best
 
 REGION_ROWS = 1500
 _TRAINING_ROWS = 96  # for each centre
@@ -19,6 +20,8 @@ _BUCKETS = 1 << 13  # into which tokens are folded to find regions
 _SHOWN, _SPARSE_SHOWN = 3000, 32_000  # targets that a region looks at, on average
 _PROBES = 8  # the fewest regions to which a target is shown
 _CELLS = 1 << 20  # similarities that a thread holds at once
+_BLOCK_TARGETS = 4096
+_LEADING = 512  # the first picks serve far rows too, so every region looks at them
 
 
 class Links(NamedTuple):
@@ -26,6 +29,11 @@ class Links(NamedTuple):
 
     targets: np.ndarray
     sims: np.ndarray
+
+
+class Neighbourhood(NamedTuple):
+    rows: np.ndarray
+    targets: np.ndarray  # ascending
 
 
 class Space:
@@ -106,36 +114,60 @@ class Space:
         return np.concatenate(in_parallel(nearest, spans(rows, _CELLS // max(len(centres), 512))))
 
     def links(self, targets: Matrix, count: int) -> Links:
-        """With many targets, a region looks only at those for which it is among the nearest."""
-        wanted, everywhere = _SPARSE_SHOWN if self.is_sparse else _SHOWN, None
-        if len(targets) <= wanted * 1.4 or len(self) <= REGION_ROWS * _PROBES:
-            everywhere, groups = place(self.fit, targets), [np.arange(len(self))]
-            shown = [np.arange(len(targets))]
-        else:
-            groups = self.regions
-            probes = min(max(_PROBES, wanted * len(groups) // len(targets)), len(groups))
-            near = self._nearest_centres(targets.__getitem__, len(targets), probes)
-            shown = [group // probes for group in _groups(near.ravel(), len(groups))]
+        """Each row's `count` nearest targets."""
         shape = len(self), count
         links = Links(np.full(shape, -1, np.int32), np.zeros(shape, np.float32))
+        tasks, placed = self._neighbourhoods(targets)
 
-        def link(task: tuple[np.ndarray, np.ndarray]) -> None:
-            own, theirs = task
-            points = self.points(own)
-            for block in spans(len(theirs), 4096):
-                if everywhere is None:
-                    others = place(self.fit, targets[theirs[block]])
-                else:
-                    others = everywhere[block]
-                keep_best(self.sims(points, others), own, theirs[block], *links)
+        def link(task: Neighbourhood) -> None:
+            points = self.points(task.rows)
+            for block in spans(len(task.targets), _BLOCK_TARGETS):
+                theirs = task.targets[block]
+                keep_best(self.sims(points, placed(theirs)), task.rows, theirs, *links)
 
-        tasks = [
-            (own[span], theirs)
-            for own, theirs in zip(groups, shown, strict=True)
-            for span in spans(len(own), 2 * REGION_ROWS if everywhere is None else 1024)
-        ]
         in_parallel(link, tasks)
         return links
+
+    def gains_in_turn(self, picks: Matrix) -> np.ndarray:
+        """What each pick adds to those before it, summed over the rows."""
+        tasks, placed = self._neighbourhoods(picks)
+        floors, leading = self.floors, np.arange(min(len(picks), _LEADING))
+
+        def gains_of(task: Neighbourhood) -> tuple[np.ndarray, np.ndarray]:
+            points, best = self.points(task.rows), floors[task.rows]
+            theirs = np.union1d(leading, task.targets)
+            blocks = (placed(theirs[block]) for block in spans(len(theirs), _BLOCK_TARGETS))
+            gains = [gains_in_order(self.sims(block, points), best) for block in blocks]
+            return theirs, np.concatenate(gains)
+
+        total = np.zeros(len(picks))
+        for theirs, gains in in_parallel(gains_of, tasks):
+            total[theirs] += gains
+        return total
+
+    def _neighbourhoods(
+        self, targets: Matrix
+    ) -> tuple[list[Neighbourhood], Callable[[np.ndarray], Matrix]]:
+        """Rows with the targets that they look at, and a function that gives targets as points.
+
+        With many targets, a region looks only at those for which it is among the nearest.
+        """
+        wanted = _SPARSE_SHOWN if self.is_sparse else _SHOWN
+        if len(targets) <= wanted * 1.4 or len(self) <= REGION_ROWS * _PROBES:
+            rows, every = np.arange(len(self)), np.arange(len(targets))
+            tasks = [Neighbourhood(rows[span], every) for span in spans(len(self), 1024)]
+            points = place(self.fit, targets)
+            return tasks, lambda at: points[at[0] : at[-1] + 1]
+        groups = self.regions
+        probes = min(max(_PROBES, wanted * len(groups) // len(targets)), len(groups))
+        near = self._nearest_centres(targets.__getitem__, len(targets), probes)
+        shown = [group // probes for group in _groups(near.ravel(), len(groups))]
+        tasks = [
+            Neighbourhood(own[span], theirs)
+            for own, theirs in zip(groups, shown, strict=True)
+            for span in spans(len(own), 2 * REGION_ROWS)
+        ]
+        return tasks, lambda at: place(self.fit, targets[at])
 
 
 def _coordinates(fit: Fit, features: Matrix) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...data.chance import Stream, generator
 from ...data.rows import Rows
 from ...errors import counted
 from ...objectives.function import Function
@@ -88,16 +87,8 @@ class Comparison:
         self._random = self._uniform(self._kept.others_in(sample) if self._kept else sample)
 
     def _uniform(self, sample: Sample) -> list[Rows]:
-        rows, order, count = sample.rows.bare(), sample.order, len(self._theirs)
-        if budget := self.settings.allowance:
-            sets = uniform.within(budget, rows.charged[order], self.settings.seed)
-        else:
-            rng = generator(self.settings.seed, Stream.UNIFORM_SETS)
-            size = min(count, len(order))
-            sets = [rng.choice(len(order), size, False) for _ in range(uniform.set_count(size))]
-        if not sample.has_every_id and len(sets[0]) == len(order):
-            return []
-        return [rows[order[own]] for own in sets]
+        sets = uniform.sets_of(self.settings, sample, len(self._theirs))
+        return [sample.rows.bare()[own] for own in sets]
 
     @property
     def wants_rest(self) -> bool:
