@@ -62,6 +62,8 @@ def refined(selection: Selection) -> tuple[Summary, Rows, Function]:
     claim = claims.proved_by_run(claim, value, bound)
 
     notes = [*claims.notes_of(selection, None, len(picks)), *claim.notes]
+    for term, fit in zip(fitted.terms, fitted.fits, strict=True):
+        notes += term.objective._fit_notes(fit)
     if function is not first and settings.certify:
         notes.append(f"{_LOOSE}: the first rows, by which all were scored, are not typical")
     elif not selector.ledger.scoring and value < 0.99 * bound:
