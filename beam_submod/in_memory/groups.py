@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ..data.keys import values_and_codes
 from ..data.rows import Rows
-from ..errors import SubmodError
+from ..errors import SubmodError, some
 from ..features import access, inputs
 from ..selection.kept import Kept
 from ..selection.settings import Settings
+from .keys import NO_KEY, DataKeys, Key
 
 
 def key_columns(key: Any, data: Any) -> list[str]:
@@ -25,22 +27,31 @@ def has_column(table: Any, name: Any) -> bool:
     return isinstance(name, str) and name in list(names)
 
 
-def groups_of(key: Any, data: Any, count: int) -> dict[Any, np.ndarray]:
+def groups_of(key: Any, data: Any, count: int) -> dict[Key, np.ndarray]:
     """Each key's positions, in the order in which the keys first come. A missing key is None."""
     names = key_columns(key, data)
-    columns = [_values(inputs.cells_for("keys", name, data, count)) for name in names or [key]]
-    keys = zip(*columns, strict=True) if names and not isinstance(key, str) else columns[0]
-    places: dict[Any, list[int]] = {}
-    for row, own in enumerate(keys):
+    columns = [inputs.cells_for("keys", name, data, count) for name in names or [key]]
+    as_tuple = bool(names) and not isinstance(key, str)
+    values, codes = values_and_codes(columns, as_tuple)
+    first_rows = np.sort(np.unique(codes, return_index=True)[1])
+    numbers: dict[Key, int] = {}
+    number_of_code = np.zeros(len(values), np.int64)
+    for row, code in zip(first_rows.tolist(), codes[first_rows].tolist(), strict=True):
+        value = values[code]
+        value = tuple(map(_none_for_nan, value)) if as_tuple else _none_for_nan(value)
         try:
-            places.setdefault(own, []).append(row)
+            hash(value)
         except TypeError:
-            raise SubmodError(f"row {row}: {access.shown(own)} cannot be a key") from None
-    return {own: np.array(rows) for own, rows in places.items()}
+            raise SubmodError(f"row {row}: {access.shown(value)} cannot be a key") from None
+        number_of_code[code] = numbers.setdefault(Key.of(value), len(numbers))
+    of_rows = number_of_code[codes]
+    order = np.argsort(of_rows, kind="stable")
+    ends = np.searchsorted(of_rows[order], np.arange(len(numbers) + 1))
+    return {own: order[ends[at] : ends[at + 1]] for own, at in numbers.items()}
 
 
-def _values(cells: access.Column) -> list[Any]:
-    return [None if cell != cell else cell for cell in access.as_values(cells)]  # NaN is missing
+def _none_for_nan(cell: Any) -> Any:
+    return None if cell != cell else cell
 
 
 class KeptRows:
@@ -55,8 +66,12 @@ class KeptRows:
         columns: inputs.Default,
         like: Rows,
         kinds: tuple[str, ...],
+        data_keys: DataKeys,
     ) -> None:
-        self._settings, self._groups = settings, dict[Any, np.ndarray]()
+        self._settings = settings
+        self._places: dict[Key, list[np.ndarray]] = {}
+        self._for_all: list[np.ndarray] = []
+        self.notes: list[str] = []
         if keep is None:
             return
         id = id if has_column(keep, id) else None
@@ -66,11 +81,18 @@ class KeptRows:
             raise SubmodError("keep must have the same kind and number of columns as data")
         names = [] if key is None else [key] if isinstance(key, str) else key
         keyed = any(has_column(keep, name) for name in names)
-        self._groups = groups_of(key, keep, count) if keyed else {None: np.arange(count)}
-        self._unkeyed = None, (None,) * len(names)
+        groups = groups_of(key, keep, count) if keyed else {NO_KEY: np.arange(count)}
+        unkeyed = NO_KEY, Key.of((None,) * len(names))
+        self._for_all = [groups.pop(own) for own in unkeyed if own in groups]
+        for own, places in groups.items():
+            self._places.setdefault(data_keys.meant_by(own), []).append(places)
+        if unfit := [access.shown(own.value) for own in groups if not data_keys.fits(own)]:
+            self.notes.append(
+                f"kept rows are ignored, as their keys do not fit the data's type: {some(unfit, 3)}"
+            )
 
-    def of(self, key: Any) -> Kept | None:
-        places = [own for name, own in self._groups.items() if name in (key, *self._unkeyed)]
+    def of(self, key: Key) -> Kept | None:
+        places = [*self._for_all, *self._places.get(key, [])]
         if not sum(map(len, places)):
             return None
         rows = self._rows[np.sort(np.concatenate(places))]

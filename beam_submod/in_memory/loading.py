@@ -11,9 +11,11 @@ from ..features.columns import Columns
 from ..features.defaults import HEAD_ROWS
 from ..objectives import Objective, registry
 from ..objectives.targeted import with_query
+from ..selection import ignored
 from ..selection.settings import Settings
 from ..validate import k_or_share
 from .groups import KeptRows, groups_of, key_columns
+from .keys import NO_KEY, DataKeys, Key
 
 
 class Loaded(NamedTuple):
@@ -24,7 +26,9 @@ class Loaded(NamedTuple):
     chosen: inputs.Default
     ids: Any
     kept: KeptRows
-    groups: dict[Any, np.ndarray]  # each key's positions
+    groups: dict[Key, np.ndarray]  # each key's positions
+    keys: DataKeys
+    notes: list[str]  # about the arguments, for every result
 
     def rows_of(self, places: np.ndarray) -> Rows:
         return self.rows if len(places) == len(self.rows) else self.rows[places]
@@ -43,15 +47,23 @@ def load(given: dict[str, Any]) -> Loaded:
     if id is not None or settings.distinct:
         tags = rows.digests() if id is None else rows.tags
         rows = dataclasses.replace(rows, tags=tags, records=every.tolist())
-    kept = KeptRows(settings, given["keep"], id, key if names else None, chosen, rows, kinds)
-    groups = {None: every} if key is None else groups_of(key, data, len(rows))
-    return Loaded(settings, share, rows, kinds, chosen, ids, kept, groups)
+    groups = {NO_KEY: every} if key is None else groups_of(key, data, len(rows))
+    keys = DataKeys(groups)
+    kept = KeptRows(settings, given["keep"], id, key if names else None, chosen, rows, kinds, keys)
+    notes = [*ignored.among({**given, "objective": _asked(given)}), *keys.notes, *kept.notes]
+    ignored.warn(notes)
+    return Loaded(settings, share, rows, kinds, chosen, ids, kept, groups, keys, notes)
+
+
+def _asked(given: dict[str, Any]) -> Any:
+    """The caller's objective, or else the default."""
+    if given["objective"] is not None:
+        return given["objective"]
+    return registry.create("facility-location" if given["query"] is None else "targeted", {})
 
 
 def _objective(given: dict[str, Any], taken: list[Any]) -> Any:
-    objective, data, query, score = (given[n] for n in ("objective", "data", "query", "score"))
-    if objective is None:
-        objective = registry.create("facility-location" if query is None else "targeted", {})
+    objective, data, query, score = _asked(given), given["data"], given["query"], given["score"]
     if not isinstance(objective, Objective):
         return objective  # the settings say what is wrong with it
     columns = Columns.among({**given, "score": score if isinstance(score, str) else None})

@@ -27,8 +27,8 @@ def select(
     objective: Objective | None = None,
     features: Sequence[str | int] | None = None,
     vector: str | None = None,
-    text: str | None = None,
-    tokens: str | None = None,
+    text: str | Sequence[str] | None = None,
+    tokens: str | Sequence[str] | None = None,
     categories: Sequence[str | int] | None = None,
     missing: str = "reject",
     score: Any = None,
@@ -67,11 +67,13 @@ def select(
         cost, budget: the costs' column, or one cost for each row; and the most that the picks may
             cost together. A row that costs 0 is free.
         query: examples in the form of `data`. The objective is then `objectives.Targeted()`.
-        key: a column, a list of columns for a tuple, or one key for each row.
+        key: a column, a list of columns for a tuple, or one key for each row. As in a pipeline, 1,
+            1.0 and True are three keys. A dict holds only one of them, so a later one is returned
+            under a pair such as `(1.0, "1.0")`, with a warning.
         split: makes k and the budget totals over the keys: "proportional" to their rows, or
             "equal". A key with too few rows passes its share on.
         keep: rows that are already chosen, in the form of `data`. The picks complement them. One
-            without a key is kept for every key.
+            without a key is kept for every key. Their keys are read in the type of the data's.
         weights: also count how many rows each pick is the nearest one to.
         certify, distinct, epsilon, algorithm, offline, seed: as for `Sketch`.
     """
@@ -83,8 +85,12 @@ def select(
         summary = _summary(selection, share, loaded.rows_of(places), weights)
         positions = summary.ids or []
         ids = positions if loaded.ids is None else [loaded.ids[at] for at in positions]
-        found[name] = dataclasses.replace(
-            summary, ids=ids, records=_records(data, positions), key=name
+        found[loaded.keys.name_of(name)] = dataclasses.replace(
+            summary,
+            ids=ids,
+            records=_records(data, positions),
+            key=name.value,
+            notes=[*summary.notes, *loaded.notes],
         )
     return found[None] if key is None else found
 

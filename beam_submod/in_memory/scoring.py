@@ -17,6 +17,7 @@ from ..selection.scoring.matching import UNSAID, Matcher, Picks
 from ..selection.selection import Selection
 from ..summary import Summary
 from .groups import groups_of, has_column, key_columns
+from .keys import NO_KEY, DataKeys
 from .loading import Loaded, load
 
 
@@ -27,8 +28,8 @@ def score(
     objective: Objective | None = None,
     features: Sequence[str | int] | None = None,
     vector: str | None = None,
-    text: str | None = None,
-    tokens: str | None = None,
+    text: str | Sequence[str] | None = None,
+    tokens: str | Sequence[str] | None = None,
     categories: Sequence[str | int] | None = None,
     missing: str = "reject",
     score: Any = None,
@@ -59,7 +60,7 @@ def score(
     keyed = key is not None
 
     def label(group: Any) -> str:
-        return f"the key {access.shown(group[0])}" if keyed else ""
+        return f"the key {access.shown(group[0].value)}" if keyed else ""
 
     matcher = Matcher(_picks(picks, data, loaded, id, key, cost), cost is not None, label)
     for group, places in groups.items():
@@ -74,21 +75,25 @@ def score(
         comparison.pick()
         if comparison.wants_all:
             comparison.cover(rows.bare())
-        scores[name] = dataclasses.replace(comparison.score(), key=name)
+        result = comparison.score()
+        notes = [*result.notes, *loaded.notes]
+        scores[loaded.keys.name_of(name)] = dataclasses.replace(result, key=name.value, notes=notes)
     return scores if keyed else scores[None]
 
 
 def _picks(picks: Any, data: Any, loaded: Loaded, id: Any, key: Any, cost: Any) -> Picks:
-    picks, keys = _plain(picks)
+    picks, keys = _plain(picks, loaded.keys)
     if isinstance(picks, str | Mapping) or not hasattr(picks, "__len__"):
         raise SubmodError(f"picks must be positions, ids or rows, not {access.shown(picks)}")
     count = picks.shape[0] if hasattr(picks, "shape") else len(picks)
     if not count:
         raise SubmodError("there are no picks")
     if key is None:
-        keys = [None] * count
+        keys = [NO_KEY] * count
     elif any(has_column(picks, name) for name in key_columns(key, data)):
-        by_row = {at: n for n, own in groups_of(key, picks, count).items() for at in own.tolist()}
+        by_row = {}
+        for own, places in groups_of(key, picks, count).items():
+            by_row.update(dict.fromkeys(places.tolist(), loaded.keys.meant_by(own)))
         keys = [by_row[at] for at in range(count)]
     groups = [(name, None) for name in keys or [UNSAID] * count]
     if has_column(picks, id):
@@ -111,12 +116,13 @@ def _picks(picks: Any, data: Any, loaded: Loaded, id: Any, key: Any, cost: Any) 
     return Picks(_place, groups, picks, np.array(picks, np.int64), noun="position")
 
 
-def _plain(picks: Any) -> tuple[Any, list[Any] | None]:
+def _plain(picks: Any, data_keys: DataKeys) -> tuple[Any, list[Any] | None]:
     """Anything of one dimension as a list, and the keys of summaries."""
     if isinstance(picks, Summary):
         return picks.ids, None
     if isinstance(picks, dict) and all(isinstance(own, Summary) for own in picks.values()):
-        pairs = [(id, name) for name, own in picks.items() for id in own.ids or ()]
+        keyed = [(data_keys.named(name), own) for name, own in picks.items()]
+        pairs = [(id, key) for key, own in keyed for id in own.ids or ()]
         return [id for id, _ in pairs], [name for _, name in pairs]
     if hasattr(picks, "to_pylist") and not inputs.is_table(picks):
         return picks.to_pylist(), None
