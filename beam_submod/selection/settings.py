@@ -206,7 +206,7 @@ class Settings:
     def search_rows(self, sparse: bool) -> int:
         """How many sampled rows the search for picks takes. docs/how-it-works.md says why."""
         rows = max(min(300 * self.k, 30_000), min(100 * self.k, 100_000), 60 * self.k, 12_288)
-        return max(rows, min(2 * rows, 100_000)) if sparse else rows
+        return max(rows, min(2 * rows, 100_000), min(1500 * self.k, 150_000)) if sparse else rows
 
     def sample_rows(self, sparse: bool, row_bytes: int, ample: bool = False) -> int:
         """The size of that sample. An `ample` one is not stored, so wide rows may have more."""

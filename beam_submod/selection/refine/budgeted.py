@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...data.matrix import Sparse
 from ...data.repeats import once
 from ...data.rows import Rows
 from ...objectives.budget import Budget, PerWeight
@@ -32,6 +33,8 @@ def choose(
     assert budget is not None
     others = sample.spares()
     wanted = max(_SAMPLE_ROWS, _ROWS_A_PICK * budget.fitting(rows.charged))
+    if isinstance(rows.matrices[0], Sparse):
+        wanted = max(wanted, settings.search_rows(sparse=True))
     if len(judges) > 1.5 * wanted:  # those that are not needed as judges may still be cheap
         rest, judges = judges[wanted:], judges[:wanted]
         others = np.append(others, rest[np.argsort(rows.charged[rest])[: wanted // 4]])
