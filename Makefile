@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLS := tests/test_install.py tests/deploy/test_images.py
+BROWSER := tests/report/test_browser.py
 
-.PHONY: demo test lint test-install test-prism test-flink test-floors test-airflow bench clean
+.PHONY: demo test lint test-browser test-install test-prism test-flink test-floors test-airflow bench clean
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -19,7 +20,12 @@ demo: $(VENV)/.with-demo
 		--output build/demo/picks.avro --report build/demo/report.html
 
 test: $(VENV)/.with-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(INSTALLS:%=--ignore %)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(addprefix --ignore ,$(BROWSER) $(INSTALLS))
+	@echo "Not run here: make test-browser (needs chromium), make test-install, and the" \
+		"targets for other runners; see docs/development.md"
+
+test-browser: $(VENV)/.with-dev
+	$(BIN)/python -m pytest $(BROWSER)
 
 test-install: $(VENV)/.with-dev
 	$(BIN)/python -m pytest $(INSTALLS)

@@ -11,10 +11,11 @@ from apache_beam.io.filesystems import FileSystems
 
 from ..errors import SubmodError
 from ..io import atomic_write, write_dicts, write_rows
+from ..report.worth import Scope, Worth
 from ..summary import Summary
 from . import assignments
 from .pipeline import EXAMPLES, INDEX, Workspace
-from .results import Results, confidence, gather
+from .results import Results, gather
 from .scratch import Scratch, together
 from .task import Task
 
@@ -39,6 +40,8 @@ _STATS = {
     "upper_bound_all_rows": pa.float64(),
     "confidence": pa.float64(),
     "cost": pa.float64(),
+    "value_error": pa.float64(),
+    "lead_error": pa.float64(),
 }
 
 
@@ -125,22 +128,25 @@ def _write_picks(path: str, task: Task, results: Results) -> list[str]:
 def _stats(task: Task, results: Results) -> Iterator[dict[str, Any]]:
     """The lines add up to the whole input, so rejects without a key or window need a place too."""
     summaries = [group.summary for group in results.groups]
+    scope = Scope.of(task.config.settings.objective)
+    lines = (_line(summary, scope) for summary in summaries)
     if not (count := results.unkeyed.total()):
-        yield from map(_line, summaries)
+        yield from lines
         return
     reason = results.unkeyed.most_common(1)[0][0]
     note = f"rejected rows without key or window: {count:,}; the most common reason: {reason}"
     if task.keys or task.window_seconds:
-        yield from map(_line, summaries)
+        yield from lines
         yield {"seen": count, "rejected": count, "selected": 0, "stored": 0, "notes": [note]}
     else:
         (only,) = summaries
         seen, rejected = only.seen + count, only.rejected + count
-        yield _line(replace(only, seen=seen, rejected=rejected, notes=[*only.notes, note]))
+        yield _line(replace(only, seen=seen, rejected=rejected, notes=[*only.notes, note]), scope)
 
 
-def _line(summary: Summary) -> dict[str, Any]:
-    return {**vars(summary), "selected": len(summary.gains), "confidence": confidence(summary)}
+def _line(summary: Summary, scope: Scope) -> dict[str, Any]:
+    confidence = Worth.of(summary, scope).bound_confidence
+    return {**vars(summary), "selected": len(summary.gains), "confidence": confidence}
 
 
 def _rejects(task: Task, results: Results, scratch: Scratch) -> Iterator[dict[str, Any]]:

@@ -9,7 +9,8 @@ from ..data import records
 from ..errors import some
 from ..io import to_jsonable
 from ..report import MAX_PICKS, Panel, render
-from .results import Group, Results, confidence, key_label, window_label
+from ..report.worth import Scope, Worth
+from .results import Group, Results, key_label, window_label
 from .task import Task
 
 _NO_PLOT: list[Any] = [np.zeros((0, 2)), np.zeros((0, 2))]
@@ -37,10 +38,8 @@ def _panel(group: Group, task: Task) -> Panel:
         weights=summary.weights,
         name_column=_name_column(task),
         value=summary.value,
-        value_all_rows=summary.value_all_rows,
-        random_value=summary.value_random,
-        upper_bound=summary.upper_bound_all_rows,
-        confidence=confidence(summary),
+        basis=summary.basis,
+        worth=Worth.of(summary, Scope.of(settings.objective)),
         guarantee=summary.guarantee,
         in_expectation=summary.in_expectation,
         seen=summary.seen,

@@ -151,13 +151,6 @@ def _with_shown_files(picked: Any, task: Task) -> Records:
     return picked.set_column(at, picked.schema.field(at), files)
 
 
-def confidence(summary: Summary) -> float | None:
-    """With which `upper_bound_all_rows` holds. One that is `upper_bound` rests on no sample."""
-    if summary.upper_bound_all_rows is None:
-        return None
-    return 1.0 if summary.upper_bound_all_rows == summary.upper_bound else 0.99
-
-
 def key_label(summary: Summary | Score, task: FileSet) -> str | None:
     parts = task.key_parts(summary.key)
     return ", ".join("(missing)" if part is None else as_text(part) for part in parts) or None

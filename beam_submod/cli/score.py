@@ -11,7 +11,7 @@ import pyarrow as pa
 from ..errors import SubmodError, counted
 from ..io import ReadOptions, check_output, write_dicts
 from ..io.model import one_line
-from ..report.verdicts import certified_percent
+from ..report.worth import Scope, Worth, figure, with_confidence
 from ..selection.scoring.comparison import Score
 from ..transforms import FileSet, Scored, score_files
 from . import formula, standard_input, terminal
@@ -60,19 +60,22 @@ def run(args: argparse.Namespace, console: Console) -> None:
 
 def _overview(scored: Scored, files: FileSet) -> list[str]:
     scores, lines, noun = scored.scores, [], terminal.groups_noun(files)
+    scope = Scope.of(files.config.settings.objective)
     for score in scores[:_GROUPS]:
         name = terminal.group_name(score, files)
         lines.append(f"{name}{counted(score.selected, 'pick')} from {counted(score.rows, 'row')}")
-        lines += [*_table(score), ""]
+        lines += [*_table(score, scope), ""]
     if len(scores) > _GROUPS:
         lines.append(f"... and {len(scores) - _GROUPS:,} more {noun}; --stats FILE lists all.")
     if len(scores) > 1:
         means = [
-            f"{terminal.figure(fmean(values), 4)} for {name}"
+            f"{figure(fmean(values), 4)} for {name}"
             for name, values in zip(_NAMES, zip(*map(_values, scores), strict=True), strict=True)
             if None not in values
         ]
-        lines.append(f"Mean value of {len(scores):,} {noun}: {', '.join(means)}.")
+        lines.append(
+            f"Mean value of {len(scores):,} {noun}, over {scope.rows}: {', '.join(means)}."
+        )
     lines += terminal.notes(scores)
     if scored.unpicked:
         lines.append(f"Left out for having no picks: {scored.unpicked:,} of the {noun}.")
@@ -90,21 +93,29 @@ def _values(score: Score) -> list[float | None]:
     return [score.value, score.value_ours, score.value_random]
 
 
-def _table(score: Score) -> list[str]:
-    values, bound = _values(score), score.upper_bound
+def _table(score: Score, scope: Scope) -> list[str]:
+    values = _values(score)
     known = [value for value in values if value is not None]
-    digits = 4 if len({terminal.figure(value, 4) for value in known}) == len(set(known)) else 6
+    digits = 4 if len({figure(value, 4) for value in known}) == len(set(known)) else 6
     random = "" if score.cost is not None else f"{score.selected:,}"
     columns = [["", *_NAMES], ["rows", f"{score.selected:,}", f"{score.selected_ours:,}", random]]
     if score.cost is not None:
         columns.append(["cost", f"{score.cost:,.10g}", f"{score.cost_ours:,.10g}", ""])
-    columns.append(["value", *("" if v is None else terminal.figure(v, digits) for v in values)])
-    percents = [certified_percent(value, bound) for value in values]
+    figures = ("" if value is None else figure(value, digits) for value in values)
+    columns.append([f"value over {scope.rows}", *figures])
+    sampled = score.confidence not in (None, 1)
+    best = Worth(scope=scope, value=None, bound=score.upper_bound, bound_is_sampled=sampled)
+    percents = [dataclasses.replace(best, value=value).percent() for value in values]
     if any(percent is not None for percent in percents):
-        shares = ("" if p is None else f"{'at least ' * (p < 100)}{p}%" for p in percents)
-        columns.append(["of the best possible", *shares])
+        columns.append(["of the optimum", *map(_share, percents)])
     lines = terminal.side_by_side(columns)
-    if bound is not None:
-        sure = "" if score.confidence == 1 else f", with {score.confidence:.0%} confidence"
-        lines.append(f"  The best possible is at most {terminal.figure(bound, digits)}{sure}.")
+    if best.bound is not None and best.has_telling_bound:
+        sure = with_confidence(best.bound_confidence)
+        lines.append(f"  The optimum is at most {figure(best.bound, digits)}{sure}.")
     return lines
+
+
+def _share(percent: int | None) -> str:
+    if percent is None:
+        return ""
+    return "100%" if percent == 100 else f"at least {percent}%"

@@ -11,7 +11,8 @@ from ..data import records
 from ..data.jsonable import as_text
 from ..errors import counted
 from ..features import access
-from ..report.verdicts import certified_percent
+from ..report import worth
+from ..report.worth import Scope, Worth
 from ..selection.scoring.comparison import Score
 from ..summary import Summary
 from ..transforms import FileSet
@@ -28,22 +29,17 @@ def overview(task: Task, results: Results) -> list[str]:
     groups, lines = results.groups, []
     many = len(groups) > _GROUPS
     shown = groups[: _GROUPS // 2] if many else groups
+    scope = Scope.of(task.config.settings.objective)
     for group in shown:
-        lines += [_heading(group.summary, task), *_worth(group.summary)]
+        lines += [_heading(group.summary, task), *_worth(group.summary, scope)]
         lines += [*_table(group, task, _PICKS // (1 + many)), ""]
     summaries = [group.summary for group in groups]
     if many:
         noun = groups_noun(task)
         lines.append(f"... and {len(groups) - len(shown):,} more {noun}.")
-        lines += _all_bounds(summaries, noun)
+        lines += worth.of_all([Worth.of(summary, scope) for summary in summaries], noun)
     lines += notes(summaries)
     return lines + _totals(task, results)
-
-
-def _percent(summary: Summary) -> int | None:
-    if not summary.gains:
-        return None
-    return certified_percent(summary.value_all_rows, summary.upper_bound_all_rows)
 
 
 def groups_noun(task: FileSet) -> str:
@@ -64,24 +60,16 @@ def _heading(summary: Summary, task: Task) -> str:
     return f"{group_name(summary, task)}{counted(len(summary.gains), 'pick')} from {usable}{cost}"
 
 
-def _worth(summary: Summary) -> list[str]:
-    value, random = summary.value_all_rows, summary.value_random
+def _worth(summary: Summary, scope: Scope) -> list[str]:
     if not summary.gains:
         return []
-    if value is None:
-        scope = "" if summary.basis == "fixed" else " on a sample of the rows"
-        return [f"  value {summary.value:.6g}{scope}"]
-    digits = 6 if random is not None and abs(value - random) < 1e-3 * abs(value) else 4
-    text = f"  value {figure(value, digits)} over all rows"
-    if random is not None:
-        text += f", against {figure(random, digits)} for a uniform sample"
-    if (percent := _percent(summary)) is not None:
-        return [text, f"  {'' if percent == 100 else f'at least {percent}% of '}the best possible"]
-    return [text]
-
-
-def figure(value: float, digits: int) -> str:
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    picks = Worth.of(summary, scope)
+    if picks.value is None:
+        number, words = worth.value_of_function(summary.value, summary.basis)
+    else:
+        number, words = worth.comparison(picks)
+    lines = [f"value {number}{words}", worth.noise(picks), worth.share(picks)]
+    return [f"  {line}" for line in lines if line]
 
 
 def _table(group: Group, task: Task, most: int) -> list[str]:
@@ -146,16 +134,6 @@ def _aligned(column: list[str]) -> list[str]:
     numeric = all(_NUMBER.fullmatch(cell) for cell in column[1:] if cell)
     pads = [" " * (width - _width(cell)) for cell in column]
     return [pad + cell if numeric else cell + pad for cell, pad in zip(column, pads, strict=True)]
-
-
-def _all_bounds(summaries: list[Summary], noun: str) -> list[str]:
-    percents = [percent for percent in map(_percent, summaries) if percent is not None]
-    if not percents:
-        return []
-    which = "All" if len(percents) == len(summaries) else f"{len(percents):,} of the"
-    return [
-        f"{which} {len(summaries):,} {noun} reach at least {min(percents)}% of the best possible."
-    ]
 
 
 def notes(summaries: Sequence[Summary | Score]) -> list[str]:

@@ -4,7 +4,7 @@ function valueBars(panel) {
   const bars = [
     ["These picks", panel.value, "picks"],
     ["Uniform sample", panel.random, "random"],
-    ["Upper bound", panel.bound, "bound"],
+    [panel.boundName, panel.bound, "bound"],
   ];
   const values = bars.map(([, value]) => value ?? 0);
   const x = scale(least(values), greatest(values), 0, 100);

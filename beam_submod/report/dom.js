@@ -21,6 +21,7 @@ const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 const least = (numbers) => numbers.reduce((a, b) => Math.min(a, b), 0);
 const greatest = (numbers) => numbers.reduce((a, b) => Math.max(a, b), 0);
 const whole = (n) => n.toLocaleString("en-US");
+const capitalized = (text) => text[0].toUpperCase() + text.slice(1);
 const count = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
 
 function figure(x, digits = 4) {

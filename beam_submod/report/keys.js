@@ -13,7 +13,7 @@ const ORDERS = [
   { name: "By window", compare: byText("window"), show: showPercent },
   { name: "Most rows", compare: byNumber("seen", -1), show: showPercent },
   { name: "Highest value", compare: byNumber("value", -1), show: (p) => figure(p.value) },
-  { name: "Lowest % of best", compare: byNumber("percent", 1), show: showPercent },
+  { name: "Lowest % of optimum", compare: byNumber("percent", 1), show: showPercent },
   { name: "Most rejects", compare: byNumber("rejected", -1), show: (p) => whole(p.rejected) },
 ];
 
@@ -29,7 +29,7 @@ function keyList(panels, onSelect) {
     const panel = panels[number];
     return html("div", { id: `key-${number}`, role: "option", "data-panel": number },
       html("bdi", { class: "name", title: keyName(panel) }, keyName(panel)),
-      html("span", { class: "number" }, ORDERS[sort.value].show(panel)),
+      html("span", { class: "number", title: panel.share ?? "" }, ORDERS[sort.value].show(panel)),
       html("small", { class: "muted" },
         panel.window !== null && `${panel.window} · `, count(panel.seen, "row")));
   }

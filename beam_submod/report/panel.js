@@ -7,17 +7,11 @@ function card(title, ...children) {
 }
 
 function valueCard(panel) {
-  const close = Math.abs(panel.value - panel.random) < 1e-3 * Math.abs(panel.value);
-  const digits = close ? 6 : 4;
-  const headline = [
-    html("strong", {}, figure(panel.value, digits)),
-    panel.allRows ? " over all rows" : " is the value of these picks",
-    panel.random !== null && `, against ${figure(panel.random, digits)} for a uniform sample`,
-  ];
+  const [value, words] = panel.headline;
   return card("How good are the picks?",
-    html("p", { id: "headline" }, headline),
-    panel.percent !== null && html("p", { id: "share" },
-      "At least ", html("b", {}, `${panel.percent}%`), " of the best possible"),
+    html("p", { id: "headline" }, html("strong", {}, value), words),
+    panel.noise !== null && html("p", { id: "noise", class: "muted" }, capitalized(panel.noise)),
+    panel.share !== null && html("p", { id: "share" }, capitalized(panel.share)),
     valueBars(panel),
     html("details", {}, html("summary", { class: "muted" }, "What is proved"),
       panel.details.map((sentence) => muted(sentence))));

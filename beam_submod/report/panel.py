@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .worth import Worth
+
 # The most that a panel lists and draws. A browser would be slow with more.
 MAX_PICKS, MAX_SAMPLE = 5000, 2000
 
@@ -21,11 +23,9 @@ class Panel:
         weights: How many rows each pick stands for, if that is known.
         name_column: The column by which the picture names a pick.
         value: The objective's value on the picks, which may rest on a sample of the rows.
-        value_all_rows: Their value over all rows.
-        random_value: The same for a uniform sample of as many rows.
-        upper_bound: A bound on the optimum over all rows.
-        confidence: The probability with which that bound holds.
-        guarantee: The proved worst-case ratio to the optimum.
+        basis: Where that function took its reference rows and scales from, as in a summary.
+        worth: Their value over all rows, beside a uniform sample's and a bound.
+        guarantee: The proved ratio of `value` to that function's optimum.
         in_expectation: Whether the guarantee holds in the mean only.
         seen: Rows read, the rejected ones included.
         rejected: Rows that could not be used.
@@ -44,10 +44,8 @@ class Panel:
     weights: list[int] | None
     name_column: str | None
     value: float
-    value_all_rows: float | None
-    random_value: float | None
-    upper_bound: float | None
-    confidence: float | None
+    basis: str
+    worth: Worth
     guarantee: float | None
     in_expectation: bool
     seen: int

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from . import verdicts
+from . import verdicts, worth
 from .panel import MAX_PICKS, Panel
 from .table import MAX_COLUMNS, tabulate
 
@@ -60,11 +60,7 @@ def _panel(panel: Panel, k: int | None, limit: int) -> dict[str, Any]:
         "question": f"Is k = {k:,} enough?" if panel.cost is None else "What did the picks cost?",
         "weights": panel.weights and panel.weights[:MAX_PICKS],
         "nameColumn": panel.name_column,
-        "allRows": panel.value_all_rows is not None,
-        "value": _finite(panel.value if panel.value_all_rows is None else panel.value_all_rows),
-        "random": _finite(panel.random_value),
-        "bound": _finite(panel.upper_bound),
-        "percent": verdicts.certified_percent(panel.value_all_rows, panel.upper_bound),
+        **_worth(panel),
         "details": verdicts.details(panel),
         "enough": verdicts.is_k_enough(panel, k) if panel.cost is None else verdicts.cost(panel),
         "seen": int(panel.seen),
@@ -73,6 +69,24 @@ def _panel(panel: Panel, k: int | None, limit: int) -> dict[str, Any]:
         "notes": panel.notes,
         "sampled": len(panel.sample_xy),
         "points": _pack_points(panel.sample_xy, panel.picks_xy),
+    }
+
+
+def _worth(panel: Panel) -> dict[str, Any]:
+    picks = panel.worth
+    if picks.value is None:
+        value, headline = panel.value, worth.value_of_function(panel.value, panel.basis)
+    else:
+        value, headline = picks.value, worth.comparison(picks)
+    return {
+        "value": _finite(value),
+        "random": _finite(picks.random),
+        "bound": _finite(picks.bound),
+        "boundName": "Upper bound" if picks.bound != picks.scope.maximum else "Maximum",
+        "headline": headline,
+        "noise": worth.noise(picks),
+        "share": worth.share(picks) if panel.gains else None,
+        "percent": picks.percent() if panel.gains else None,
     }
 
 

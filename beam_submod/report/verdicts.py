@@ -1,56 +1,52 @@
 """What the numbers of a panel let the page claim."""
 
 import math
-from fractions import Fraction
 
 from .panel import Panel
+from .worth import whole_percent, with_confidence
 
 # Rules of thumb for the mean of the last gains as a share of the mean of all gains.
 _FLAT = 0.15
 _TAPERING = 0.5
-# Past so many picks, too few sampled reference rows fall to each for its gain to mean much.
-_TELLING_PICKS = 512
-# Value and bound are summed in different orders, so a tight bound can fall just short.
-_BOUND_SLACK = 1e-6
-
-
-def certified_percent(value: float | None, bound: float | None) -> int | None:
-    """The share of the optimum that `value` is proved to reach, or None if there is no proof."""
-    if value is None or bound is None:
-        return None
-    if not 0 < bound < math.inf or not 0 <= value <= bound * (1 + _BOUND_SLACK):
-        return None
-    return min(100, math.floor(100 * _decimal(value) / _decimal(bound)))
+_SOURCES = {"sample": "a uniform sample of the rows", "first rows": "the first rows"}
 
 
 def details(panel: Panel) -> list[str]:
-    """How far the bound can be trusted, and what holds in the worst case."""
+    """How far the bound can be trusted, what is guaranteed, and for which function."""
+    return [_bound_sentence(panel), _function_sentence(panel), _guarantee_sentence(panel)]
+
+
+def _bound_sentence(panel: Panel) -> str:
+    worth = panel.worth
+    if worth.bound is None:
+        return f"No upper bound over {worth.scope.rows} is proved for this input."
+    if not worth.has_telling_bound:
+        return "No bound below the objective's maximum is known, so no percentage is given."
     choice = "choice of k rows" if panel.cost is None else "choice within the budget"
-    if panel.upper_bound is None:
-        bound = "No upper bound over all rows is proved for this input."
-    elif panel.confidence in (None, 1):
-        bound = f"No {choice} can beat the upper bound."
-    else:
-        bound = (
-            f"With {panel.confidence:.0%} confidence, no {choice} beats the upper bound "
-            "over all rows; it was worked out from a uniform sample of them."
-        )
-    sentences = [bound, guarantee_sentence(panel)]
-    if panel.value_all_rows != panel.value:
-        sentences.append(
-            "That guarantee and the gains refer to the sampled reference rows, on which the picks "
-            f"have the value {panel.value:.4g}."
-        )
-    return sentences
+    sure = with_confidence(worth.bound_confidence)
+    why = sure and ": the bound was worked out from a uniform sample"
+    return f"No {choice} beats the upper bound over {worth.scope.rows}{sure}{why}."
 
 
-def guarantee_sentence(panel: Panel) -> str:
+def _function_sentence(panel: Panel) -> str:
+    subject = "The gains are" if panel.guarantee is None else "The gains and the guarantee are"
+    source = _SOURCES.get(panel.basis)
+    if source is None or panel.worth.value == panel.value:
+        fitted = f", which was fitted to {source}" if panel.basis == "first rows" else ""
+        return f"{subject} for the function that gave the value above{fitted}."
+    return (
+        f"{subject} not for all rows, but for the function whose reference rows come from "
+        f"{source}. Under it the picks have the value {panel.value:.4g}."
+    )
+
+
+def _guarantee_sentence(panel: Panel) -> str:
     if panel.guarantee is None:
-        return "No worst-case ratio is proved for these settings."
-    percent = math.floor(100 * _decimal(panel.guarantee))
+        return "No ratio to that function's optimum is guaranteed."
+    share = f"{whole_percent(panel.guarantee)}% of that function's optimum"
     if panel.in_expectation:
-        return f"The method guarantees {percent}% of the best on average; one run may get less."
-    return f"The method guarantees {percent}% of the best."
+        return f"The method guarantees {share} on average; one run may get less."
+    return f"These picks are guaranteed {share}."
 
 
 def cost(panel: Panel) -> tuple[str, str]:
@@ -70,11 +66,6 @@ def is_k_enough(panel: Panel, k: int) -> tuple[str, str]:
         return "Yes.", "Every usable row was picked."
     if picked < k:
         return "Yes.", f"Picking stopped at {picked:,} of {k:,}: no other candidate added value."
-    if picked > _TELLING_PICKS and panel.value_all_rows != panel.value:
-        return "The gains cannot tell.", (
-            "They are measured on a sample that is too small for so many picks; "
-            "compare the value over all rows at another k."
-        )
     if picked == 1:
         return "Too few picks to tell.", "One gain shows no trend; try a larger k."
 
@@ -94,8 +85,3 @@ def is_k_enough(panel: Panel, k: int) -> tuple[str, str]:
     if pace < _TAPERING:
         return "Perhaps.", f"{reason}. Gains are tapering, but more picks may still help."
     return "Probably not.", f"{reason}, so a larger k is likely to add more."
-
-
-def _decimal(number: float) -> Fraction:
-    # In binary 0.29 is a hair under 29%, which would round down to 28%.
-    return Fraction(repr(float(number)))

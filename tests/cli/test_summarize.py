@@ -30,8 +30,7 @@ def test_all_flights(summarize):
         gains = [pick["submod_gain"] for pick in picks if pick["origin"] == line["key"]]
         assert sum(gains) == pytest.approx(line["value"])
         assert line["guarantee"] < line["value"] / line["upper_bound"] <= 1
-        percent = int(100 * line["value_all_rows"] / line["upper_bound_all_rows"])
-        assert f"at least {percent}% of the best" in run.out
+        assert f"value {line['value_all_rows']:.4g} over all rows" in run.out
         assert line["value_all_rows"] > line["value_random"] and line["confidence"] == 0.99
     assert "336,776 rows seen = 327,346 used + 9,430 rejected; 30 picked" in run.out
     assert "dep_delay" in run.err

@@ -6,6 +6,7 @@ import re
 import sys
 from collections import Counter
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -56,20 +57,51 @@ def test_many_keys_are_condensed(summarize):
     write("in.csv", sales(200))
     out = summarize("in.csv --k 2 --key name --output out.csv").out
     assert out.count("\n") < 25 and "197 more keys" in out
-    assert "All 200 keys reach at least" in out and "200 of 200 summaries" in out
+    assert "Mean value of all 200 keys: 1 over all rows, against 1 for a uniform sample." in out
+    assert "200 of 200 summaries" in out and "%" not in out
 
 
-def test_one_percentage_is_printed_and_it_is_of_all_rows(summarize):
-    write("in.csv", sales(6000))
-    out = summarize("in.csv --k 5 --output out.csv --stats stats.jsonl").out
+def test_many_keys_get_the_percentage_of_the_worst(summarize):
+    write("in.csv", [{**row, "shop": f"s{at % 8}"} for at, row in enumerate(sales(200))])
+    out = summarize("in.csv --k 2 --key shop --output out.csv --stats stats.jsonl").out
+    worst = min(line["value"] / line["upper_bound"] for line in read("stats.jsonl"))
+    assert f"For all 8 keys: at least {int(100 * worst)}% of the optimum.\n" in out
+
+
+def test_a_percentage_from_a_sample_is_a_lower_limit_with_its_confidence(summarize):
+    write("in.csv", sales(30_000))
+    out = summarize("in.csv --k 5 --certify --output out.csv --stats stats.jsonl").out
     (line,) = read("stats.jsonl")
-    percent = int(100 * line["value_all_rows"] / line["upper_bound_all_rows"])
-    value, random = line["value_all_rows"], line["value_random"]
-    assert out.splitlines()[1:3] == [
-        f"  value {value:.4g} over all rows, against {random:.4g} for a uniform sample",
-        f"  at least {percent}% of the best possible",
-    ]
-    assert out.count("%") == 1 and line["guarantee"] >= 0.4
+    value, random, error = line["value_all_rows"], line["value_random"], line["value_error"]
+    headline = f"  value {value:.4g} over all rows, against {random:.4g} for a uniform sample"
+    assert out.splitlines()[1] == headline
+    percent = int(100 * (value - 3.09 * error) / line["upper_bound_all_rows"])
+    assert f"  at least {percent}% of the optimum, with {98 if error else 99}% confidence\n" in out
+    assert line["confidence"] == 0.99 and line["lead_error"] < (value - random) / 10
+
+
+def test_the_maximum_alone_gives_no_percentage(summarize, command):
+    write("in.csv", sales(6000))
+    out = summarize("in.csv --k 100 --output out.csv --stats stats.jsonl").out
+    (line,) = read("stats.jsonl")
+    assert line["upper_bound_all_rows"] == line["confidence"] == 1
+    for text in (out, command("score in.csv --picks out.csv").out):
+        assert "over all rows" in text
+        assert not re.search("%|optimum|best possible", text)
+
+
+@pytest.mark.parametrize(
+    ("flags", "rows"),
+    [("--param reference=some.csv", "the reference rows"), ("--query some.csv", "the examples")],
+)
+def test_a_value_names_the_rows_that_it_is_over(summarize, command, flags, rows):
+    write("in.csv", sales(60))
+    write("some.csv", sales(9, 60))
+    out = summarize(f"in.csv --k 2 {flags} --output out.csv --report page.html").out
+    scored = command(f"score in.csv {flags} --picks out.csv").out
+    page = Path("page.html").read_text()
+    for text in (out, scored, page):
+        assert f" over {rows}" in text and "all rows" not in text
 
 
 @pytest.mark.parametrize(

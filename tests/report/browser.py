@@ -22,7 +22,7 @@ PATIENCE_SECONDS = 60
 class Browser:
     def __init__(self, folder):
         chromium = shutil.which("chromium")
-        assert chromium, "the report's tests need chromium on PATH"
+        assert chromium, "the browser's tests need chromium on PATH; `make test` runs without them"
         command = [chromium, *FLAGS, f"--user-data-dir={folder / 'profile'}"]
         if os.geteuid() == 0:
             command.append("--no-sandbox")

@@ -1,6 +1,15 @@
+import math
+
 import numpy as np
 
 from beam_submod.report import MAX_PICKS, Panel, render
+from beam_submod.report.worth import Scope, Worth
+
+
+def worth(**changes):
+    scope = Scope("all rows", math.inf)
+    fields = {"scope": scope, "value": 7.89, "random": 5.0, "bound": 10.0, "bound_is_sampled": True}
+    return Worth(**fields | changes)
 
 
 def panel(picks=3, **changes):
@@ -13,10 +22,8 @@ def panel(picks=3, **changes):
         "weights": None,
         "name_column": "name",
         "value": 8.5,
-        "value_all_rows": 7.89,
-        "confidence": 0.99,
-        "random_value": 5.0,
-        "upper_bound": 10.0,
+        "basis": "sample",
+        "worth": worth(),
         "guarantee": 0.4,
         "in_expectation": False,
         "seen": 10_000,

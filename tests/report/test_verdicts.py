@@ -1,36 +1,29 @@
-import math
-
 import pytest
 
-from beam_submod.report.verdicts import certified_percent, guarantee_sentence, is_k_enough
-from tests.report.examples import panel
+from beam_submod.report.verdicts import details, is_k_enough
+from tests.report.examples import panel, worth
 
 
 @pytest.mark.parametrize(
-    ("value", "bound", "percent"),
+    ("changes", "expected"),
     [
-        (7.89, 10, 78),
-        (0.29, 1, 29),
-        (0.9999999, 1, 99),
-        (1 + 1e-12, 1, 100),
-        (0, 1, 0),
-        (2, 1, None),
-        (-1, 1, None),
-        (0, 0, None),
-        (-2, -1, None),
-        (1, None, None),
-        (1, math.inf, None),
-        (math.nan, 1, None),
+        ({"guarantee": 0.129}, "These picks are guaranteed 12% of that function's optimum."),
+        ({"in_expectation": True}, "40% of that function's optimum on average"),
+        ({"guarantee": None}, "No ratio to that function's optimum is guaranteed."),
+        ({}, "not for all rows, but for the function whose reference rows come from a uniform"),
+        (
+            {"basis": "first rows"},
+            "come from the first rows. Under it the picks have the value 8.5",
+        ),
+        ({"value": 7.89}, "the guarantee are for the function that gave the value above."),
+        ({"value": 7.89, "basis": "first rows"}, "above, which was fitted to the first rows."),
+        ({}, "beats the upper bound over all rows, with 99% confidence"),
+        ({"worth": worth(bound_is_sampled=False)}, "beats the upper bound over all rows."),
+        ({"worth": worth(bound=None)}, "No upper bound over all rows is proved"),
     ],
 )
-def test_the_share_is_rounded_down_and_claimed_only_when_proved(value, bound, percent):
-    assert certified_percent(value, bound) == percent
-
-
-def test_the_guarantee_says_how_it_holds():
-    assert "26% of the best." in guarantee_sentence(panel(guarantee=0.269))
-    assert "on average" in guarantee_sentence(panel(in_expectation=True))
-    assert guarantee_sentence(panel(guarantee=None)).startswith("No worst-case")
+def test_the_details_say_what_holds_and_for_which_function(changes, expected):
+    assert expected in " ".join(details(panel(**changes)))
 
 
 @pytest.mark.parametrize(
@@ -40,7 +33,7 @@ def test_the_guarantee_says_how_it_holds():
         ([], 5, 9, "Nothing was picked. No candidate"),
         ([1, 1], 2, 2, "Yes. Every usable row"),
         ([1, 1], 5, 9, "Yes. Picking stopped at 2 of 5"),
-        ([1] * 300 + [0] * 300, 600, 9000, "The gains cannot tell."),
+        ([1] * 300 + [0] * 300, 600, 9000, "Yes. The last 120 picks added nothing."),
         ([1], 1, 9, "Too few picks"),
         ([1, 0], 2, 9, "Yes. The last pick added nothing."),
         ([-3, 1], 2, 9, "Hard to tell."),
