@@ -122,7 +122,8 @@ def test_the_launcher_fails_when_the_command_does(tmp_path, jobs):
 def test_a_template_refuses_a_local_target(flag, capsys, monkeypatch):
     monkeypatch.setattr("beam_submod.cli.summarize.describe", lambda *_: pytest.fail("let through"))
     bucket = "gs://example-bucket"
-    flags = [f"--input={bucket}/in.csv", f"--output={bucket}/out.csv", "--k=3", f"--{flag}=here"]
+    values = {"input": f"{bucket}/in.csv", "output": f"{bucket}/out.csv", "k": 3, flag: "here"}
+    flags = [f"--{name}={value}" for name, value in values.items()]
     cloud = [word for word in DRY_RUN if not word.startswith("--dry_run")]
     assert launch([*flags, *cloud, f"--template_location={bucket}/job"]) == 1
     assert "here: Dataflow's workers cannot reach a local path" in capsys.readouterr().err
