@@ -1,7 +1,4 @@
-"""The jobs that the first release began. A change here makes the fixtures wrong.
-
-The fixtures' make.py runs them under that release, and the tests go on with them.
-"""
+"""How a job of an earlier release is run, by that release's make.py and by the tests."""
 
 import csv
 import datetime as dt
@@ -24,35 +21,48 @@ from beam_submod import Sketch, Summarize, objectives
 from beam_submod.cli import main
 
 from . import data
-from .rules import XYZ, Term
+from .rules import COST, XYZ, Term
 
 K = 5
+HOUR = 3600
 
 
 class Case(NamedTuple):
     terms: list[Term]
     columns: str
-    first: int = 90  # the rows that the first release read
+    first: int = 90  # the rows that the earlier release read
     steady: bool = False
+    nights: int = 3  # the batches, the first included
     form: str = "arrow"  # in which the rows are handed over
-    options: dict | None = None
+    options: dict | None = None  # of a command too, whose `line` then repeats them
+    ids: bool = True  # whether a sketch is given the column of names
     keep: bool = False
     key: bool = False
+    one_key: bool = False  # all rows are of the shop north
     windows: bool = False
     line: str = ""  # the command's arguments
 
+    def option(self, name):
+        return (self.options or {}).get(name)
+
     def batches(self):
-        found = data.batches(f"n {self.columns}", self.first, self.steady)
+        found = data.batches(f"n {self.columns}", self.first, self.steady, self.nights)
         if self.windows:  # each batch also has a row to reject
             for batch in found:
                 batch[0]["x"] = None
+        if self.one_key:
+            found = [[row | {"shop": "north"} for row in batch] for batch in found]
+        if self.option("retention"):
+            data.spread_over_hours(found)
+        if self.option("distinct"):
+            data.plant_copies(found)
         return found
 
     def kept(self):
         return [data.row(10**6, 0)] if self.keep else []
 
     def group_of(self, row):
-        return label(self.key and row["shop"], self.windows and row["time"] // 3600 * 3600)
+        return label(self.key and row["shop"], self.windows and row["time"] // HOUR * HOUR)
 
 
 def label(key, start):
@@ -65,12 +75,17 @@ def peaks(rows):
 
 def objective_of(case):
     parts = []
-    for name, role, columns, weight in case.terms:
-        part = getattr(objectives, name)(*[peaks, True] * (name == "SetFunction"))
+    for term in case.terms:
+        code = [peaks, True] if term.objective == "SetFunction" else []
+        part = getattr(objectives, term.objective)(*code, **term.params)
         if case.form in ("arrow", "dict", "row"):
-            score = "rating" if name == "RelevanceDiversity" else None
-            part = part.on(**{role: columns}, score=score)
-        parts.append(part if weight == 1 else weight * part)
+            columns = {term.role.split()[-1]: term.columns}
+            if term.objective == "RelevanceDiversity":
+                columns["score"] = "rating"
+            if term.category:
+                columns["categories"] = [term.category]
+            part = part.on(**columns)
+        parts.append(part if term.weight == 1 else term.weight * part)
     return functools.reduce(operator.add, parts)
 
 
@@ -84,38 +99,8 @@ def text(name, **more):
 
 def answer_of(summary, picks):
     fields = "gains", "value", "upper_bound", "basis", "seen", "rejected"
-    return {"picks": picks} | {name: getattr(summary, name) for name in fields}
-
-
-# Rows wait in a sketch until there are 4,096, or 16,384 for coverage. Then f is fixed.
-_LOCATION = Term("FacilityLocation", "features", XYZ)
-_COUNTER_TOO = [_LOCATION._replace(columns=("n", *XYZ))]
-_SUM = [Term("LogDet", "features", XYZ, 0.7), Term("Coverage", "text", "body", 0.3)]
-SKETCHES = {
-    "location": numbers("FacilityLocation"),
-    "location-fixed": numbers("FacilityLocation", first=4200, steady=True, form="array"),
-    "location-drifting": numbers("FacilityLocation", first=4200, form="array"),
-    "location-kept": numbers("FacilityLocation", keep=True),
-    "location-vector": Case([Term("FacilityLocation", "vector", "embedding")], "name embedding"),
-    "location-text": text("FacilityLocation"),
-    "location-text-fixed": text("FacilityLocation", first=4100, steady=True, form="texts"),
-    "log-det": numbers("LogDet"),
-    "log-det-fixed": numbers("LogDet", first=4200),
-    "graph-cut": numbers("GraphCut"),
-    "relevance-diversity": numbers("RelevanceDiversity", steady=True),
-    "directed-cut": Case([Term("DirectedCut", "tokens", "links")], "name links", form="dicts"),
-    "set-function": numbers("SetFunction", steady=True, form="array"),
-    "feature-based-sparse": numbers("FeatureBased", steady=True, form="sparse"),
-    "feature-based-text": text("FeatureBased", first=4200),
-    "randomized": text("FeatureBased", first=4100, options={"algorithm": "randomized"}),
-    "coverage-text": text("Coverage", form="texts"),
-    "coverage-text-fixed": text("Coverage", first=16_400, steady=True),
-    "coverage-text-kept": text("Coverage", keep=True),
-    "coverage-tokens": Case([Term("Coverage", "tokens", "tags")], "name tags"),
-    "sum": Case(_SUM, "name x y z body"),
-    "sum-fixed": Case(_SUM, "name x y z body", first=4200, keep=True),
-    "default-features": Case(_COUNTER_TOO, "name x y z embedding", form="pandas"),
-}
+    answer = {"picks": picks} | {name: getattr(summary, name) for name in fields}
+    return answer if summary.cost is None else answer | {"cost": summary.cost}
 
 
 def handed_over(case, rows):
@@ -130,12 +115,18 @@ def handed_over(case, rows):
         return [row["links"] for row in rows], names
     if case.form == "pandas":
         return pd.DataFrame(rows).rename(columns={"n": "row_id"}), "name"
-    return pa.Table.from_pylist(rows), "name"
+    return pa.Table.from_pylist(rows), "name" if case.ids else None
 
 
 def new_sketch(case):
     keep, ids = handed_over(case, case.kept()) if case.keep else (None, None)
-    return Sketch(objective_of(case), K, keep=keep, keep_ids=ids, **(case.options or {}))
+    options = {"k": K, **(case.options or {})}
+    return Sketch(objective_of(case), keep=keep, keep_ids=ids, **options)
+
+
+def update(case, sketch, rows):
+    costs = [row[COST] for row in rows] if case.option("budget") else None
+    return sketch.update(*handed_over(case, rows), costs=costs)
 
 
 def sketch_answer(sketch):
@@ -143,12 +134,6 @@ def sketch_answer(sketch):
     return answer_of(summary, [int(str(name).removeprefix("r")) for name in summary.ids])
 
 
-PIPELINES = {
-    "text": text("Coverage", key=True, form="dict", options={"id": "name"}),
-    "text-similarity": text("FacilityLocation", keep=True, form="row"),
-    "windows": numbers("FeatureBased", first=150, key=True, windows=True, form="dict"),
-    "large": Case([_LOCATION], "x y z", first=17_000, steady=True),
-}
 _emitted = []
 
 
@@ -166,20 +151,25 @@ def elements_of(case, rows):
     return [beam.Row(**row) for row in rows] if case.form == "row" else rows
 
 
-def run_pipeline(case, rows, folder):
-    """The summaries by key and window."""
-    options = {"resume": folder, "save_state": folder, **(case.options or {})}
+def transform_of(case, **more):
+    options = {"k": K, **more, **(case.options or {})}
+    if case.option("budget"):
+        options["cost"] = COST
     if case.keep:
         options["keep"] = elements_of(case, case.kept())
     if case.key:
-        summarize = Summarize.PerKey(objective_of(case), K, key="shop", **options)
-    else:
-        summarize = Summarize.Globally(objective_of(case), K, **options)
+        return Summarize.PerKey(objective_of(case), key="shop", **options)
+    return Summarize.Globally(objective_of(case), **options)
+
+
+def run_pipeline(case, rows, folder):
+    """The summaries by key and window."""
+    summarize = transform_of(case, resume=folder, save_state=folder)
     _emitted.clear()
     with beam.Pipeline("FnApiRunner", PipelineOptions([])) as pipeline:
         elements = pipeline | beam.Create(elements_of(case, rows))
         if case.windows:
-            hours = beam.window.FixedWindows(3600)
+            hours = beam.window.FixedWindows(HOUR)
             elements = elements | beam.Map(_stamped) | beam.WindowInto(hours)
         _ = elements | summarize | beam.Map(_emit)
     summaries = [element[1] if case.key else element for element in _emitted]
@@ -193,44 +183,6 @@ def pipeline_answer(summary):
     return answer_of(summary, picks)
 
 
-_TEXT = "composed text"
-COMMANDS = {
-    "text": Case(
-        [Term("Coverage", _TEXT, "body")],
-        "name shop body",
-        form="csv",
-        key=True,
-        line="'in/*.csv' --objective coverage --text body --key shop --id name",
-    ),
-    "default-text": Case(
-        [Term("FacilityLocation", _TEXT, "body")], "body", form="jsonl", line="in --id n"
-    ),
-    "windows": numbers(
-        "FeatureBased",
-        first=150,
-        form="jsonl",
-        key=True,
-        windows=True,
-        line="in --objective feature-based --features x,y,z --key shop "
-        "--timestamp time --window 1h",
-    ),
-    "default-features": Case(_COUNTER_TOO, "name x y z embedding", form="csv", line="in"),
-    "pandas-index": Case(_COUNTER_TOO, "name x y z embedding", form="pandas", line="in"),
-    "folders": Case(
-        [_LOCATION], "shop x y z", form="folders", key=True, line="in --key shop --id n"
-    ),
-    "sum-kept": Case(
-        [_SUM[0], _SUM[1]._replace(role=_TEXT)],
-        "name x y z body",
-        form="parquet",
-        keep=True,
-        line="in --objective '0.7*log-det(features=x,y,z) + 0.3*coverage(text=body)' "
-        "--keep kept.parquet",
-    ),
-    "large": Case(
-        [_LOCATION], "x y z", first=17_000, steady=True, form="csv", line="in --features x,y,z"
-    ),
-}
 INDEX = "__index_level_0__"
 
 
@@ -262,8 +214,25 @@ def run_command(case):
             "picks": [number_of(row) for row in picks],
             "gains": [row["submod_gain"] for row in picks],
         } | {name: line[name] for name in ("value", "upper_bound", "basis", "seen", "rejected")}
+        if case.option("budget"):
+            answers[group]["cost"] = line["cost"]
     return answers, output
 
 
 def number_of(row):
     return int(row[INDEX if INDEX in row else "n"])
+
+
+def stats_keys():
+    """The keys of --stats for each subcommand that has the flag. Runs in the current folder."""
+    Path("in.csv").write_text("x\n1.5\n2.5\n9.5\n")
+    lines = {
+        "summarize": "in.csv --k 2 --output picks.csv --runner FnApiRunner",
+        "score": "in.csv --picks picks.csv",
+    }
+    found = {}
+    for command, line in lines.items():
+        assert main(shlex.split(f"{command} {line} --stats stats.jsonl")) == 0
+        (stats,) = read_rows(Path("stats.jsonl"))
+        found[command] = list(stats)
+    return found

@@ -1,7 +1,7 @@
 import pytest
 
 pytest.register_assert_rewrite(
-    "tests.released.cases", "tests.released.graphs", "tests.released.rules"
+    "tests.released.cases", "tests.released.rules", "tests.released.streams"
 )
 
 

@@ -1,11 +1,8 @@
 """The rows from which the fixtures were made. A change here makes the fixtures wrong."""
 
+import functools
 import hashlib
-import json
-import zipfile
-from pathlib import Path
 
-FIXTURES = Path(__file__).parent.parent / "fixtures" / "released-v1"
 START = 1_700_002_800  # a whole hour, in seconds from the epoch
 PHRASES = [
     "送货很快",
@@ -20,20 +17,6 @@ PHRASES = [
     "don't",
     "e-mail_2",
 ]
-
-
-def recorded(name):
-    return json.loads((FIXTURES / f"{name}.json").read_text(encoding="utf-8"))
-
-
-def archived(archive, name):
-    with zipfile.ZipFile(FIXTURES / f"{archive}.zip") as opened:
-        return opened.read(name)
-
-
-def unpack(archive, folder):
-    with zipfile.ZipFile(FIXTURES / f"{archive}.zip") as opened:
-        opened.extractall(folder)
 
 
 def row(n, group):
@@ -60,16 +43,40 @@ def row(n, group):
     }
 
 
-def batches(columns, first, steady=False):
-    """The rows that the first release read, and two later batches.
+@functools.lru_cache(maxsize=4)  # several large cases have the same rows
+def _batches(columns, first, steady, nights):
+    later = 60 if steady else max(first // 3, 30)
+    found, start = [], 0
+    for count, groups in [(first, (0, 1, 2)), (later, (3,)), (later, (4,))][:nights]:
+        groups = (0, 1, 2) if steady else groups
+        rows = (row(n, groups[n % len(groups)]) for n in range(start, start + count))
+        found.append([{name: whole[name] for name in columns} for whole in rows])
+        start += count
+    return found
+
+
+def batches(columns, first, steady, nights):
+    """The rows that an earlier release read, and later batches: one batch for each night.
 
     Each batch brings groups of its own, so good picks come from all of them, unless it is `steady`.
     """
-    later = 60 if steady else max(first // 3, 30)
-    found, start = [], 0
-    for count, groups in (first, (0, 1, 2)), (later, (3,)), (later, (4,)):
-        groups = (0, 1, 2) if steady else groups
-        rows = (row(n, groups[n % len(groups)]) for n in range(start, start + count))
-        found.append([{name: whole[name] for name in columns.split()} for whole in rows])
-        start += count
-    return found
+    found = _batches(tuple(columns.split()), first, steady, nights)
+    return [[dict(row) for row in batch] for batch in found]
+
+
+def spread_over_hours(batches):
+    """Gives each batch four hours, of which the first two are the last of the batch before."""
+    for night, batch in enumerate(batches):
+        for row in batch:
+            row["time"] = START + (2 * night + row["n"] % 4) * 3600
+
+
+def plant_copies(batches):
+    """Makes some rows of each batch copies of the first batch's heaviest, under their own names.
+
+    A sum of roots would pick these copies again and again if it were allowed to.
+    """
+    heaviest = max(batches[0], key=lambda row: row["x"] + row["y"] + row["z"])
+    for batch in batches:
+        for row in batch[:5]:
+            row.update({axis: heaviest[axis] for axis in "xyz"})

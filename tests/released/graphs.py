@@ -1,8 +1,7 @@
-"""Pipelines of every shape that the first release could build. None of them is run."""
+"""Streaming pipelines of every shape that a release could build. None of them is run.
 
-import shlex
-from pathlib import Path
-from unittest import mock
+No runner updates a batch job, so the steps of those are free to change.
+"""
 
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
@@ -11,78 +10,45 @@ from apache_beam.testing import test_stream
 from apache_beam.typehints.row_type import RowTypeConstraint
 
 from beam_submod import Summarize, objectives, yaml
-from beam_submod.cli import main
 
-from . import cases, data
-
-TRANSFORMS = [
-    f"{plan} {keys} {more}".strip()
-    for plan, extras in [
-        ("one-pass", ["", "shards", "shards rejects", "shards prism", "yaml rejects"]),
-        ("two-passes", ["", "shards", "windows rejects", "save", "yaml", "yaml rejects"]),
-    ]
-    for keys in ("globally", "keys")
-    for more in extras
-] + ["two-passes keys resume"]
-COMMANDS = {
-    "command": "",
-    "command keys shards": "--key shop --shards 2",
-    "command windows save": "--timestamp time --window 1h --save-state new",
-    "command template": "--key shop --save-state new --template_location template",
-    "command resume": None,
-}
-NAMES = [*TRANSFORMS, *COMMANDS]
+from . import cases
 
 
 def build(name):
-    """The current folder must be empty."""
-    return _of_command(COMMANDS[name]) if name in COMMANDS else _of_transform(name.split())
-
-
-def _of_transform(traits):
+    """`name` lists the pipeline's traits."""
+    traits = name.split()
     runner = "PrismRunner" if "prism" in traits else "FnApiRunner"
     pipeline = beam.Pipeline(runner, PipelineOptions([]))
-    rows = [beam.Row(name="a", shop="north", body="good")]
-    stream = "one-pass" in traits
-    source = test_stream.TestStream().add_elements(rows) if stream else beam.Create(rows)
-    schema = RowTypeConstraint.from_fields([("name", str), ("shop", str), ("body", str)])
+    rows = [beam.Row(name="a", shop="north", body="good", price=1.5)]
+    source = test_stream.TestStream().add_elements(rows)
+    fields = [("name", str), ("shop", str), ("body", str), ("price", float)]
+    schema = RowTypeConstraint.from_fields(fields)
     elements = pipeline | "Input" >> source | "InputRows" >> beam.Map(lambda row: row)
-    if stream or "windows" in traits:
-        elements |= "InputWindows" >> beam.WindowInto(beam.window.FixedWindows(60))
+    elements |= "InputWindows" >> beam.WindowInto(beam.window.FixedWindows(60))
     elements.element_type = schema
 
     options = {"k": cases.K, "text": "body", "id": "name", "shards": 1 + ("shards" in traits)}
     if "keys" in traits:
         options["key"] = "shop"
-    if "resume" in traits:
-        data.unpack("pipeline-text", ".")
-        options["resume"] = "state"
-    if "save" in traits or "resume" in traits:
-        options["save_state"] = "state"
+    if "running" in traits:
+        options["emit_every"] = 10
+    if "budget" in traits:
+        options |= {"cost": "price", "budget": 10}
+    if "weights" in traits:
+        options["weights"] = True
+    objective = objectives.FacilityLocation() if "weights" in traits else objectives.Coverage()
     if "yaml" in traits:
         errors = {"output": "bad"} if "rejects" in traits else None
         summarize = yaml.Summarize(objective="coverage", error_handling=errors, **options)
     else:
         kind = Summarize.PerKey if "keys" in traits else Summarize.Globally
-        summarize = kind(objectives.Coverage(), **options)
+        summarize = kind(objective, **options)
+        if "rows" in traits:
+            summarize = summarize.as_rows()
         if "rejects" in traits:
             summarize = summarize.with_exception_handling()
     _ = elements | summarize
     return pipeline
-
-
-def _of_command(flags):
-    if flags is None:
-        data.unpack("command-text", ".")
-        Path("night-1").rename("in/new.csv")
-        line = cases.command_line(cases.COMMANDS["text"])
-    else:
-        Path("in.csv").write_text(f"shop,time,x\nnorth,{data.START},1.5\n")
-        line = f"summarize in.csv --k 2 --output out.csv --runner FnApiRunner {flags}"
-    real = beam.Pipeline.__init__
-    with mock.patch.object(beam.Pipeline, "__init__", autospec=True, side_effect=real) as made:
-        assert main([*shlex.split(line), "--dry_run"]) == 0
-    return made.call_args_list[0].args[0]
 
 
 def steps(pipeline):

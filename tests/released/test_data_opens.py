@@ -1,4 +1,4 @@
-"""Sketches, saved state and pickles of the first release open, and go on under its rules."""
+"""Sketches, saved state, streams and pickles of each release open, and go on under its rules."""
 
 import dataclasses
 import datetime as dt
@@ -9,50 +9,67 @@ import pytest
 
 from beam_submod import Sketch, Summary
 
-from . import cases, data, rules
+from . import cases, data, rules, streams
+from .releases import FIRST, RELEASES, SECOND, each
 
 
 def check_groups(answers, then, case, rows, fit):
-    assert answers.keys() == then.keys()
+    # A repeated run of the second release gave an empty summary for a window that retention had
+    # dropped. That is no promise.
+    dropped = {group for group, answer in then.items() if not answer["seen"]}
+    answers = {group: answer for group, answer in answers.items() if group not in dropped}
+    assert answers.keys() == then.keys() - dropped
     for group, answer in answers.items():
         own = [row for row in rows if case.group_of(row) == group]
         assert answer["seen"] == len(own)
-        rules.check(answer, then[group], case.terms, own, case.kept(), fit)
+        rules.check(answer, then[group], case, own, fit)
 
 
 def reopened(case, content):
-    needs_code = case.terms[0].objective == "SetFunction"
+    term = case.terms[0]
+    needs_code = term.objective == "SetFunction" or callable(term.params.get("similarity"))
     return Sketch.from_bytes(content, objective=cases.objective_of(case) if needs_code else None)
 
 
-@pytest.mark.parametrize("name", cases.SKETCHES)
-def test_a_sketch_opens_whole_and_goes_on(name):
-    case, then = cases.SKETCHES[name], data.recorded("sketches")[name]
-    content, rows = data.archived("sketches", name), []
+@each(lambda release: release.jobs.SKETCHES)
+def test_a_sketch_opens_whole_and_goes_on(release, name):
+    case, then = release.jobs.SKETCHES[name], release.recorded("sketches")[name]
+    content, rows = release.archived("sketches", name), []
     for at, batch in enumerate(case.batches()):
         sketch = reopened(case, content)
         if at:
-            sketch.update(*cases.handed_over(case, batch))
+            cases.update(case, sketch, batch)
         rows += batch
         answer = cases.sketch_answer(sketch)
         assert answer["seen"] == len(rows)
-        rules.check(answer, then["answers"][at], case.terms, rows, case.kept(), then["fit"])
+        rules.check(answer, then["answers"][at], case, rows, then["fit"])
         content = sketch.to_bytes()  # the old rules must outlast being saved in today's format
 
 
+@pytest.mark.parametrize("name", ["distinct", "distinct-no-ids"])
+def test_a_distinct_sketch_still_knows_copies_of_its_rows(name):
+    case = SECOND.jobs.SKETCHES[name]
+    sketch = reopened(case, SECOND.archived("sketches", name))
+    rows = case.batches()[0]
+    picks = [rows[n] for n in cases.sketch_answer(sketch)["picks"]]
+    copies = [row | {"name": f"r{len(rows) + at}"} for at, row in enumerate(picks)]
+    cases.update(case, sketch, copies)
+    assert max(cases.sketch_answer(sketch)["picks"]) < len(rows)
+
+
 def test_a_sketch_still_knows_the_ids_of_its_rows():
-    case = cases.SKETCHES["coverage-text-kept"]
-    sketch = reopened(case, data.archived("sketches", "coverage-text-kept"))
+    case = FIRST.jobs.SKETCHES["coverage-text-kept"]
+    sketch = reopened(case, FIRST.archived("sketches", "coverage-text-kept"))
     before = sketch.finish()
     richer = " ".join(f"word{at}" for at in range(100))
     again = [{"name": name, "body": richer} for name in (before.ids[0], case.kept()[0]["name"])]
     assert sketch.update(*cases.handed_over(case, again)).finish().value == before.value
 
 
-@pytest.mark.parametrize("name", cases.PIPELINES)
-def test_a_transform_resumes(name):
-    case, then = cases.PIPELINES[name], data.recorded("pipelines")[name]
-    data.unpack(f"pipeline-{name}", ".")
+@each(lambda release: release.jobs.PIPELINES)
+def test_a_transform_resumes(release, name):
+    case, then = release.jobs.PIPELINES[name], release.recorded("pipelines")[name]
+    release.unpack(f"pipeline-{name}", ".")
     rows = []
     # The first batch is in the state already, so its run must add nothing.
     for batch, old_answers in zip(case.batches(), then["answers"], strict=True):
@@ -65,11 +82,11 @@ def test_a_transform_resumes(name):
             assert records == [rows[n] for n in answers[group]["picks"]]
 
 
-@pytest.mark.parametrize("name", cases.COMMANDS)
-def test_a_nightly_command_goes_on_with_the_same_line(name):
-    case, then = cases.COMMANDS[name], data.recorded("commands")[name]
+@each(lambda release: release.jobs.COMMANDS)
+def test_a_nightly_command_goes_on_with_the_same_line(release, name):
+    case, then = release.jobs.COMMANDS[name], release.recorded("commands")[name]
     assert cases.command_line(case) == then["line"]
-    data.unpack(f"command-{name}", ".")
+    release.unpack(f"command-{name}", ".")
     rows = []
     # Each run sees all files so far. The first has no new one, as after a crash.
     for night, batch in enumerate(case.batches()):
@@ -89,8 +106,8 @@ def test_a_nightly_command_goes_on_with_the_same_line(name):
 
 
 def test_a_nightly_command_needs_none_of_its_earlier_files():
-    case, then = cases.COMMANDS["folders"], data.recorded("commands")["folders"]
-    data.unpack("command-folders", ".")
+    case, then = FIRST.jobs.COMMANDS["folders"], FIRST.recorded("commands")["folders"]
+    FIRST.unpack("command-folders", ".")
     Path(then["inputs"][0]).unlink()
     arrival = Path(then["inputs"][1])
     arrival.parent.mkdir()
@@ -101,24 +118,52 @@ def test_a_nightly_command_needs_none_of_its_earlier_files():
     assert list(output[0]) == then["columns"]
 
 
-def unpickled(name):
-    return pickle.loads(data.archived("pickles", name))
+@each(lambda release: release.jobs.STREAMS)
+def test_a_running_stream_is_updated(release, name):
+    case, then = release.jobs.STREAMS[name], release.recorded("streams")[name]
+    job = streams.Job(cases.transform_of(case), release.archived("streams", name))
+    first, later = case.batches()
+    # The timer for the running summary was set before the update.
+    *_, running, final = streams.go_on(job, case, later)
+    assert (running.final, final.final) == (False, True)
+    for summary, rows, old in zip(
+        [running, final], [first, first + later], then["answers"], strict=True
+    ):
+        answer = cases.pipeline_answer(summary)
+        assert summary.seen == len(rows)
+        rules.check(answer, old, case, rows, then["fit"])
+        assert summary.records == [rows[n] for n in answer["picks"]]
+        assert summary.window_start == dt.datetime.fromtimestamp(data.START, dt.UTC)
 
 
-def test_a_pickled_summary_loads():
-    summary = unpickled("Summary")
+def unpickled(release, name):
+    return pickle.loads(release.archived("pickles", name))
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_a_pickled_summary_loads(release):
+    summary = unpickled(release, "Summary")
     assert type(summary) is Summary
-    assert cases.pipeline_answer(summary) == data.recorded("pickles")
+    assert cases.pipeline_answer(summary) == release.recorded("pickles")
     assert summary.window_start == dt.datetime.fromtimestamp(data.START, dt.UTC)
     # This reads every field, so one that was added later needs a default on the class.
     assert dataclasses.replace(summary, key="other") != summary
     assert dataclasses.asdict(summary)["key"] == "north"
 
 
-def test_the_pickled_messages_of_a_running_job_load():
-    candidates, result, rejected = map(unpickled, ["Candidates", "Result", "Rejected"])
+def test_a_pickled_piece_of_a_summary_loads():
+    piece = unpickled(SECOND, "Piece")
+    assert isinstance(piece, Summary) and piece.first == 0
+    assert cases.pipeline_answer(piece) == SECOND.recorded("pickles")
+    assert dataclasses.asdict(piece)["key"] == "north"
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_the_pickled_messages_of_a_running_job_load(release):
+    names = "Candidates", "Result", "Rejected"
+    candidates, result, rejected = (unpickled(release, name) for name in names)
     assert b"north" in candidates.key and candidates.final is True
     assert type(result.summary) is Summary and len(result.records) == cases.K
-    assert result.summary.gains == data.recorded("pickles")["gains"]
+    assert result.summary.gains == release.recorded("pickles")["gains"]
     assert (rejected.element, rejected.reason) == ({"x": None}, "is missing")
     assert (rejected.file, rejected.row) == ("in.csv", 7)
