@@ -152,6 +152,10 @@ class Job:
             if step not in stalled:
                 step.run(now)
 
+    def state_keys(self):
+        """The keys that have had state, each with its step's label."""
+        return {(label, key) for label, step in self.steps.items() for key, _ in step.state}
+
     def savepoint(self):
         """A pickle of bytes, text and numbers only."""
         steps = self.steps.items()

@@ -123,8 +123,10 @@ def test_a_running_stream_is_updated(release, name):
     case, then = release.jobs.STREAMS[name], release.recorded("streams")[name]
     job = streams.Job(cases.transform_of(case), release.archived("streams", name))
     first, later = case.batches()
+    old_keys = job.state_keys()
     # The timer for the running summary was set before the update.
     *_, running, final = streams.go_on(job, case, later)
+    assert job.state_keys() == old_keys  # later rows found the state of their key and shard
     assert (running.final, final.final) == (False, True)
     for summary, rows, old in zip(
         [running, final], [first, first + later], then["answers"], strict=True
