@@ -135,6 +135,12 @@ def test_a_running_stream_is_updated(release, name):
         assert summary.seen == len(rows)
         rules.check(answer, old, case, rows, then["fit"])
         assert summary.records == [rows[n] for n in answer["picks"]]
+        # Good picks may outlast a loss of the sample, but this estimate rests on it.
+        (term,) = case.terms
+        scales = then["fit"] if summary.basis == "first rows" else None
+        scales = scales and {name: scales[name] for name in ("centre", "spread")}
+        for_all_rows = rules.term_value(term, summary.records, rows, scales)
+        assert summary.value_all_rows == pytest.approx(for_all_rows, rel=0.03)
         assert summary.window_start == dt.datetime.fromtimestamp(data.START, dt.UTC)
 
 
