@@ -1,4 +1,4 @@
-"""Compiles the kernels into numba's cache by running the command once for each kind of job."""
+"""Compiles the kernels into their cache by running the command once for each kind of job."""
 
 import random
 import sys

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..errors import SubmodError
 from .arguments import UsageError, parse
 from .console import Console
-from .process import Interrupted, interruptible, library_logs
+from .process import Interrupted, compiling_announced, interruptible, library_logs
 
 __all__ = ["main"]
 
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             with library_logs("--verbose" in words):  # a flag of Beam's makes us import it
                 args = parse(words)
             console.quiet = args.quiet
-            with library_logs(args.verbose):
+            with library_logs(args.verbose), compiling_announced(not args.quiet):
                 importlib.import_module(f".{args.command}", __name__).run(args, console)
     except SystemExit as stop:  # argparse has printed the help or the version
         return int(stop.code or 0)

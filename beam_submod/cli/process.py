@@ -13,6 +13,8 @@ from typing import TextIO
 
 from ..errors import SubmodError
 
+_COMPILING = "Compiling kernels, which takes some seconds. Later runs will reuse them."
+
 
 class Interrupted(KeyboardInterrupt):
     def __init__(self, number: int) -> None:
@@ -100,3 +102,20 @@ def muted_workers(wanted: bool) -> Iterator[TextIO]:
             raise
         finally:
             os.dup2(real.fileno(), 2)
+
+
+@contextmanager
+def compiling_announced(wanted: bool) -> Iterator[None]:
+    """Says once on a terminal that kernels are compiling, which explains a first run's wait."""
+    if not wanted or not os.isatty(2):
+        yield
+        return
+    from ..jit import on_compile  # it imports numba, which `--help` does without
+
+    # A copy of stderr still reaches the user under `muted_workers`. The return to the start of
+    # the line overwrites the progress that may be shown there.
+    with (
+        open(os.dup(2), "w") as terminal,
+        on_compile(lambda: print(f"\r{_COMPILING}", file=terminal, flush=True)),
+    ):
+        yield

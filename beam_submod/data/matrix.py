@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import FormatError
-from ..jit import kernel
+from ..jit import in_place
+from .ragged import starts_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +29,10 @@ class Sparse:
             starts = self.starts[first : max(first, last) + 1]
             span = slice(starts[0], starts[-1])
             return Sparse(starts - starts[0], self.columns[span], self.values[span], self.width)
-        starts, cells = _gather(self.starts, rows.astype(np.int64))
+        rows = rows.astype(np.int64)
+        starts = starts_of(self.starts, rows)
+        cells = np.empty(starts[-1], np.int64)
+        _list_cells(self.starts, rows, cells)
         return Sparse(starts, self.columns[cells], self.values[cells], self.width)
 
     @property
@@ -39,48 +43,55 @@ class Sparse:
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
     def row_sums(self, values: np.ndarray) -> np.ndarray:
-        return _row_sums(self.starts, values)
+        sums = np.empty(len(self))
+        _sum_rows(self.starts, values, sums)
+        return sums
 
     @staticmethod
     def from_cells(
         starts: np.ndarray, columns: np.ndarray, values: np.ndarray, width: int = 0
     ) -> "Sparse":
         """Sorts each row, adds up repeated columns and drops zeros."""
-        tidy = _tidy(starts.astype(np.int64), columns.astype(np.int64), values.astype(np.float64))
-        return Sparse(tidy[0], tidy[1], tidy[2], width)
+        columns, values = columns.astype(np.int64), values.astype(np.float64)  # which are copies
+        new_starts = np.zeros(len(starts), np.int64)
+        cells = _tidy(starts.astype(np.int64), columns, values, new_starts)
+        return Sparse(new_starts, columns[:cells], values[:cells], width)
 
 
 Matrix = np.ndarray | Sparse
 
 
-@kernel
-def _row_sums(starts: np.ndarray, values: np.ndarray) -> np.ndarray:
-    out = np.zeros(len(starts) - 1)
-    for row in range(len(out)):
+@in_place
+def _sum_rows(starts: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+    """Fills `sums` (rows,) with the sums of the `values` (cells,) between the `starts`."""
+    for row in range(len(sums)):
         total = 0.0
         for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             total += values[at]
-        out[row] = total
-    return out
+        sums[row] = total
 
 
-@kernel
-def _gather(starts: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    out = np.zeros(len(rows) + 1, np.int64)
-    for i, row in enumerate(rows):
-        out[i + 1] = out[i] + starts[row + 1] - starts[row]
-    cells = np.empty(out[-1], np.int64)
-    for i, row in enumerate(rows):
-        for step in range(out[i + 1] - out[i]):
-            cells[out[i] + step] = starts[row] + step
-    return out, cells
+@in_place
+def _list_cells(starts: np.ndarray, rows: np.ndarray, cells: np.ndarray) -> None:
+    """Fills `cells` with the positions of the cells of the `rows` (n,), one row after another."""
+    count = 0
+    for row in rows:
+        first = starts[row]
+        length = starts[row + 1] - first
+        for step in range(length):
+            cells[count + step] = first + step
+        count += length
 
 
-@kernel
+@in_place
 def _tidy(
-    starts: np.ndarray, columns: np.ndarray, values: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    out = np.zeros(len(starts), np.int64)
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, new_starts: np.ndarray
+) -> int:
+    """Does the work of `Sparse.from_cells`, and returns how many cells are left.
+
+    Those move to the start of `columns` (cells,) and `values` (cells,). Fills `new_starts`
+    (rows + 1,) after its first entry.
+    """
     kept = 0
     for row in range(len(starts) - 1):
         start, stop = starts[row], starts[row + 1]
@@ -89,7 +100,8 @@ def _tidy(
             gap = gap * 3 + 1
         while gap:
             for at in range(start + gap, stop):
-                column, value, to = columns[at], values[at], at
+                column, value = columns[at], values[at]
+                to = at
                 while to - gap >= start and columns[to - gap] > column:
                     columns[to], values[to] = columns[to - gap], values[to - gap]
                     to -= gap
@@ -103,8 +115,8 @@ def _tidy(
                     columns[kept], values[kept] = columns[at], total
                     kept += 1
                 total = 0.0
-        out[row + 1] = kept
-    return out, columns[:kept], values[:kept]
+        new_starts[row + 1] = kept
+    return kept
 
 
 def width_of(matrix: Matrix) -> int:

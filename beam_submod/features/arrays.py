@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits
 from ..data.matrix import Matrix, Sparse, cells_of, rows_where
 from ..errors import SubmodError
-from ..jit import kernel
+from ..jit import in_place
 from .columns import Needs
 from .numbers import floats
 from .text import is_message, text_rows
@@ -119,9 +119,9 @@ def faults(
     return broken, barred
 
 
-@kernel
+@in_place
 def _all_within(cells: np.ndarray, low: float, high: float) -> bool:
-    """One pass over the memory, where `min` and `max` would take two."""
+    """Whether all `cells` (n,) lie in the range. `min` and `max` would read them twice."""
     inside = 0
     for at in range(len(cells)):
         inside += (cells[at] >= low) & (cells[at] <= high)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..jit import kernel
+from ..jit import in_place
 from . import access
 from .access import Column
 from .columns import RULES
@@ -16,6 +16,7 @@ from .lists import parse_vector
 from .spellings import AmbiguousError, parse_number
 
 _BLOCK_ROWS = 4000  # no power of two, at which the columns would compete for the same cache lines
+_STRIP_ROWS = 64
 _UNREADABLE = (TypeError, ValueError, OverflowError)
 
 
@@ -60,13 +61,17 @@ def side_by_side(columns: list[np.ndarray]) -> np.ndarray:
     return out
 
 
-@kernel
+@in_place
 def _transpose(columns: np.ndarray, out: np.ndarray) -> None:
-    """In strips that stay in the cache; NumPy's own copy is several times slower."""
+    """Copies `columns` (width, rows) into `out` (rows, width).
+
+    It goes by strips that stay in the cache; NumPy's own copy is several times slower.
+    """
     width, rows = columns.shape
-    for start in range(0, rows, 64):
+    for start in range(0, rows, _STRIP_ROWS):
+        stop = start + _STRIP_ROWS if start + _STRIP_ROWS < rows else rows
         for column in range(width):
-            for row in range(start, min(start + 64, rows)):
+            for row in range(start, stop):
                 out[row, column] = columns[column, row]
 
 

@@ -1,17 +1,21 @@
-"""Loops that every algorithm needs, and states that are made of other states."""
+"""Loops that every algorithm needs, and states that are made of other states.
+
+Rows are positions in the state's table. A loop over a state changes it, and starts from the set of
+the `kept` rows.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import helper, kernel, loop
+from ..jit import helper, in_place, loop
 from .state import State, add, clear, gain
 
 
 @helper
 def load(state: State, kept: np.ndarray, members: np.ndarray) -> None:
-    """Makes the set the kept rows and the members."""
+    """Makes the set the `kept` (n,) rows and the `members` (m,)."""
     clear(state)
     for row in kept:
         add(state, row)
@@ -23,6 +27,10 @@ def load(state: State, kept: np.ndarray, members: np.ndarray) -> None:
 def gains_over(
     state: State, kept: np.ndarray, members: np.ndarray, rows: np.ndarray, floor: float
 ) -> np.ndarray:
+    """The gain of each of the `rows` (n,) over the `members` (m,).
+
+    Under `floor`, it may be an upper bound.
+    """
     load(state, kept, members)
     out = np.empty(len(rows))
     for i in range(len(rows)):
@@ -32,6 +40,7 @@ def gains_over(
 
 @loop
 def gains_in_turn(state: State, kept: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The gain of each of the `rows` (n,) over those before it."""
     load(state, kept, rows[:0])
     out = np.empty(len(rows))
     for i in range(len(rows)):
@@ -40,9 +49,9 @@ def gains_in_turn(state: State, kept: np.ndarray, rows: np.ndarray) -> np.ndarra
     return out
 
 
-@kernel
 def all_finite(gains: np.ndarray) -> bool:
-    return math.isfinite(gains.sum())
+    """Whether the `gains` (n,) and their sum are finite. Unlike `sum`, `einsum` does not warn."""
+    return math.isfinite(np.einsum("i->", gains))
 
 
 class Scaled(NamedTuple):
@@ -99,11 +108,15 @@ class Sampled(NamedTuple):
                 add(self.subsets[i], row)
 
 
-@kernel
+_CLEAR, _ADD, _GAIN = range(3)
+
+
+@in_place
 def _step(state: State, action: int, row: int, floor: float) -> float:
-    if action == 0:
+    """Calls one method of the state. One kernel for all three compiles sooner than three."""
+    if action == _CLEAR:
         clear(state)
-    elif action == 1:
+    elif action == _ADD:
         add(state, row)
     else:
         return gain(state, row, floor)
@@ -117,10 +130,10 @@ class Boxed:
         self._state = state
 
     def clear(self) -> None:
-        _step(self._state, 0, 0, 0.0)
+        _step(self._state, _CLEAR, 0, 0.0)
 
     def add(self, row: int) -> None:
-        _step(self._state, 1, int(row), 0.0)
+        _step(self._state, _ADD, int(row), 0.0)
 
     def gain(self, row: int, floor: float) -> float:
-        return _step(self._state, 2, int(row), floor)
+        return _step(self._state, _GAIN, int(row), floor)

@@ -13,19 +13,21 @@ _FEW = 4  # up to so many pairs are quicker one at a time
 
 class Members(NamedTuple):
     space: Space
-    rows: np.ndarray
-    size: np.ndarray
+    rows: np.ndarray  # (capacity,): the members, in the order in which they came
+    size: np.ndarray  # (1,): how many there are
     panel: Panel
-    sims: np.ndarray  # what `compare` found, by the members' places
+    sims: np.ndarray  # (capacity + LANES,): what `compare` found, by the members' places
 
     @staticmethod
     def of(space: Space, capacity: int) -> "Members":
-        rows, size = np.empty(capacity, np.int64), np.zeros(1, np.int64)
+        rows = np.empty(capacity, np.int64)
+        size = np.zeros(1, np.int64)
         return Members(space, rows, size, Panel.of(space, capacity), np.empty(capacity + LANES))
 
 
 @helper
 def enrol(members: Members, row: int) -> None:
+    """Makes the row the last member."""
     put(members.panel, members.size[0], row)
     members.rows[members.size[0]] = row
     members.size[0] += 1
@@ -35,7 +37,8 @@ def enrol(members: Members, row: int) -> None:
 def compare(members: Members, row: int, start: int, most: int) -> int:
     """Compares the row with the members from `start` on, and returns where it stopped.
 
-    It takes `most` of them only if they are cheap together, since the caller may not need all.
+    Writes into `members.sims`. It takes `most` of them only if they are cheap together, since the
+    caller may not need all.
     """
     if members.panel.gamma and members.size[0] - start > _FEW:
         stop = min(start + most, members.size[0])

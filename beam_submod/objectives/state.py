@@ -4,12 +4,9 @@ Our states are NamedTuples of arrays whose methods numba compiles into the loop 
 Any other object with the same methods runs through the same loops as plain Python.
 """
 
-from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
-from numba.extending import overload
-
-from ..jit import OPTIONS
+from ..jit import dispatched
 
 
 class State(Protocol):
@@ -21,16 +18,6 @@ class State(Protocol):
 
     def add(self, row: int) -> None:
         """Puts the row into the set."""
-
-
-def dispatched(function: Callable[..., Any]) -> Any:
-    """Makes `function(x, ...)` in compiled code call the method of that name on x's class."""
-
-    def method(*args: Any) -> Any:
-        return getattr(args[0].instance_class, function.__name__)
-
-    overload(function, strict=False, jit_options={"_nrt": False, **OPTIONS})(method)
-    return function
 
 
 @dispatched

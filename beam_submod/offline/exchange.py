@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import in_place, kernel
 from ..objectives.function import Ground
 from ..objectives.log_det import Cholesky
 from ..objectives.measures.panel import is_narrow
@@ -116,15 +116,25 @@ def _sims(fit: dict[str, Any], points: Any, others: Any, precise: bool) -> np.nd
 
 
 @kernel
-def _rough_rbf(points: np.ndarray, gamma: float, rows: np.ndarray, others: np.ndarray) -> Any:
-    """To about four digits, and 0 for the smallest, whose products would be slow denormals."""
-    width, root, origin = points.shape[1], math.sqrt(gamma / 16), others[0]
-    padded = -(-width // 4) * 4
-    mine, theirs = np.zeros((padded, len(rows)), np.float32), np.zeros(padded, np.float32)
+def _rough_rbf(
+    points: np.ndarray, gamma: float, rows: np.ndarray, others: np.ndarray
+) -> np.ndarray:
+    """The similarities (m, n) of the `others` (m,) to the `rows` (n,) of `points` (all, width).
+
+    They hold to about four digits. The smallest are 0, since their products would be slow
+    denormals. A short series gives the 16th root of each, which is then squared four times.
+    """
+    width = points.shape[1]
+    padded = -(-width // 4) * 4  # four columns are summed at a time
+    root = math.sqrt(gamma / 16)
+    origin = others[0]  # single precision loses less near it
+    mine = np.zeros((padded, len(rows)), np.float32)
+    theirs = np.zeros(padded, np.float32)
     for i in range(len(rows)):
         for d in range(width):
             mine[d, i] = root * (points[rows[i], d] - points[origin, d])
-    out, one = np.empty((len(others), len(rows)), np.float32), np.float32(1)
+    out = np.empty((len(others), len(rows)), np.float32)
+    one = np.float32(1)
     for j in range(len(others)):
         line = out[j]
         for d in range(width):
@@ -146,34 +156,58 @@ def _rough_rbf(points: np.ndarray, gamma: float, rows: np.ndarray, others: np.nd
     return out
 
 
-@kernel
 def _best_ratios(
     sims: np.ndarray, solved: np.ndarray, scale: float, diagonal: np.ndarray, pivots: np.ndarray
 ) -> np.ndarray:
-    """Each row's ratio for its best swap. The matrices have a column for each row."""
-    left, out = diagonal.astype(np.float32), np.zeros(len(diagonal), np.float32)
+    """For each row, the ratio of determinants after and before its best swap.
+
+    In the terms of `Determinant`, `sims` (set, rows) is K, `solved` (set, rows) has each u,
+    `diagonal` (rows,) is 1 + its own K/σ², and `pivots` (members,) is the diagonal of A⁻¹.
+    """
+    ratios = np.zeros(len(diagonal), np.float32)
+    _raise_ratios(sims, solved, scale, diagonal.astype(np.float32), pivots, ratios)
+    return ratios
+
+
+@in_place
+def _raise_ratios(
+    sims: np.ndarray,
+    solved: np.ndarray,
+    scale: float,
+    left: np.ndarray,
+    pivots: np.ndarray,
+    ratios: np.ndarray,
+) -> None:
+    """Takes b·u from `left` (rows,), and raises `ratios` (rows,) to those of `_best_ratios`."""
     for j in range(len(sims)):
-        for row in range(len(out)):
+        for row in range(len(ratios)):
             left[row] -= np.float32(scale) * sims[j, row] * solved[j, row]
     for j in range(len(pivots)):
         pivot = np.float32(pivots[j])
-        for row in range(len(out)):
+        for row in range(len(ratios)):
             ratio = left[row] * pivot + solved[j, row] * solved[j, row]
-            out[row] = ratio if ratio > out[row] else out[row]
-    return out
+            ratios[row] = ratio if ratio > ratios[row] else ratios[row]
 
 
 @kernel
-def _swap_in(inverse: np.ndarray, columns: np.ndarray, diagonal: np.ndarray, size: int) -> Any:
+def _swap_in(
+    inverse: np.ndarray, columns: np.ndarray, diagonal: np.ndarray, size: int
+) -> np.ndarray:
     """Gives each row in turn its best swap with one of the first `size` members, if that gains.
 
-    `columns` has each row's K/σ² to the members and then to the rows. So do the returned positions.
+    Overwrites `inverse` (set, set), which is A⁻¹. `columns` (rows, set + rows) has each row's K/σ²
+    to the set and then to the rows, and `diagonal` (rows,) is 1 + its own. Returns the new members
+    as positions among those columns.
     """
     count = len(inverse)
-    places, column, solved = np.arange(count), np.empty(count), np.empty(count)
+    places = np.empty(count, np.int64)
+    for j in range(count):
+        places[j] = j
+    column, solved = np.empty(count), np.empty(count)
     # One step of rank one takes a member out of the inverse, and one puts the row in. They wait
     # for the next row's pass over the inverse, which is too large for the cache.
-    leaving, entering, waiting = np.empty(count), np.empty(count), False
+    leaving, entering = np.empty(count), np.empty(count)
+    waiting = False
     for row in range(len(columns)):
         left = diagonal[row]
         for j in range(count):
@@ -197,9 +231,11 @@ def _swap_in(inverse: np.ndarray, columns: np.ndarray, diagonal: np.ndarray, siz
                 out, best = j, ratio
         waiting = out >= 0
         if waiting:
-            pivot, share = inverse[out, out], solved[out] / inverse[out, out]
+            pivot = inverse[out, out]
+            share = solved[out] / pivot
             for j in range(count):
                 leaving[j] = inverse[out, j] / math.sqrt(pivot)
                 entering[j] = (solved[j] - share * inverse[out, j]) * math.sqrt(pivot / best)
-            entering[out], places[out] = -math.sqrt(pivot / best), count + row
+            entering[out] = -math.sqrt(pivot / best)
+            places[out] = count + row
     return places[:size]

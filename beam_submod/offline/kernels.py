@@ -1,4 +1,8 @@
-"""The loops of the offline algorithms."""
+"""The loops of the offline algorithms.
+
+Rows are positions in the state's table. Every loop changes the state, and its sets include the
+`kept` rows. A gain of at most `tiny` is rounding error.
+"""
 
 import math
 
@@ -8,13 +12,18 @@ from ..jit import helper, loop
 from ..objectives.kernels import load
 from ..objectives.state import State, add, gain
 
-_BLOCK = 32
-
-# Random greedy's candidates wait in a binary heap, by an upper bound on their gain.
+_BLOCK = 32  # rows whose bounds lazy greedy can rule out together
+# A floor a little under the gain to beat lets a state that stops early save a later visit.
+_FLOOR_FACTOR = 0.97
 
 
 @helper
-def _sink(bounds: np.ndarray, rows: np.ndarray, size: int, at: int) -> None:
+def sink(bounds: np.ndarray, rows: np.ndarray, size: int, at: int) -> None:
+    """Moves the entry `at` down to its place in a binary heap, which changes both arrays.
+
+    The heap is the first `size` of the `rows` (n,), and of the `bounds` (n,) on their gains. The
+    highest bound is on top, and the earlier row wins a tie.
+    """
     bound, row = bounds[at], rows[at]
     while 2 * at + 1 < size:
         child = 2 * at + 1
@@ -30,8 +39,9 @@ def _sink(bounds: np.ndarray, rows: np.ndarray, size: int, at: int) -> None:
 
 @helper
 def _heapify(bounds: np.ndarray, rows: np.ndarray, size: int) -> None:
+    """Orders the first `size` of `bounds` (n,) and `rows` (n,) as the heap of `sink`."""
     for at in range(size // 2 - 1, -1, -1):
-        _sink(bounds, rows, size, at)
+        sink(bounds, rows, size, at)
 
 
 @helper
@@ -40,19 +50,21 @@ def _pop(bounds: np.ndarray, rows: np.ndarray, size: int) -> int:
     size -= 1
     bounds[0], bounds[size] = bounds[size], bounds[0]
     rows[0], rows[size] = rows[size], rows[0]
-    _sink(bounds, rows, size, 0)
+    sink(bounds, rows, size, 0)
     return size
 
 
 @helper
 def _settle(state: State, bounds: np.ndarray, rows: np.ndarray, size: int, tiny: float) -> bool:
-    """Brings the row with the best gain to the top, and says whether that gain is above `tiny`."""
+    """Brings the row with the best gain to the top, and says whether that gain is above `tiny`.
+
+    Lowers and reorders the heap of `sink`.
+    """
     while size and bounds[0] > tiny:
         row = rows[0]
         rival = max(bounds[1], bounds[min(2, size - 1)]) if size > 1 else 0.0
-        # A floor a little under the rival's lets a state that stops early do some work each time.
-        bounds[0] = gain(state, row, max(0.97 * rival, tiny))
-        _sink(bounds, rows, size, 0)
+        bounds[0] = gain(state, row, max(_FLOOR_FACTOR * rival, tiny))
+        sink(bounds, rows, size, 0)
         if rows[0] == row:
             return bounds[0] > tiny
     return False
@@ -68,45 +80,63 @@ def lazy_greedy(
     count: int,
     tiny: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Up to `count` more rows after `start`, and their gains. Lowers the rows' `bounds`.
+    """Up to `count` more of the `rows` (n,) after the set `start` (m,), and their gains.
 
-    A step scores only the rows whose bound beats the best gain so far. It goes through them in
-    order, by blocks, which costs less than a heap. The earlier row wins a tie.
+    Lowers the `bounds` (n,) on the rows' gains. A step scores only the rows whose bound beats the
+    best gain so far. It goes through them in order, by blocks, which costs less than a heap. The
+    earlier row wins a tie.
     """
     load(state, kept, start)
-    picks, gains = np.empty(count, np.int64), np.empty(count)
-    tops = np.full((len(rows) + _BLOCK - 1) // _BLOCK, math.inf)  # no bound in the block is higher
-    promising = int(np.argmax(bounds)) if len(rows) else -1
-    for picked in range(count):
-        best, best_gain, second_gain = -1, tiny, tiny
+    picks = np.empty(count, np.int64)
+    gains = np.empty(count)
+    tops = np.empty((len(rows) + _BLOCK - 1) // _BLOCK)  # no bound in the block is higher
+    for block in range(len(tops)):
+        tops[block] = math.inf
+    promising = _highest(bounds)
+    picked = 0
+    while picked < count:
+        best = -1
+        best_gain = second_gain = tiny
         if promising >= 0:  # a good gain at the outset spares most rows
-            bounds[promising] = gain(state, rows[promising], tiny)
-            if bounds[promising] > tiny:
-                best, best_gain = promising, bounds[promising]
+            bound = gain(state, rows[promising], tiny)
+            bounds[promising] = bound
+            if bound > tiny:
+                best, best_gain = promising, bound
         promising = -1
         for block in range(len(tops)):
             if tops[block] < best_gain:
                 continue
             top = -math.inf
             for at in range(block * _BLOCK, min((block + 1) * _BLOCK, len(rows))):
-                if at != best and (
-                    bounds[at] > best_gain or (bounds[at] == best_gain and at < best)
-                ):
-                    # A floor a little lower lets a state that stops early save a later visit.
-                    bounds[at] = gain(state, rows[at], 0.97 * best_gain)
-                    if bounds[at] > best_gain or (bounds[at] == best_gain and at < best):
+                bound = bounds[at]
+                if at != best and (bound > best_gain or (bound == best_gain and at < best)):
+                    bound = gain(state, rows[at], _FLOOR_FACTOR * best_gain)
+                    bounds[at] = bound
+                    if bound > best_gain or (bound == best_gain and at < best):
                         promising, second_gain = best, best_gain
-                        best, best_gain = at, bounds[at]
-                if bounds[at] > top:
-                    top = bounds[at]
+                        best, best_gain = at, bound
+                if bound > top:
+                    top = bound
                     if top > second_gain and at != best:
                         promising, second_gain = at, top
             tops[block] = top
         if best < 0:
-            return picks[:picked], gains[:picked]
-        picks[picked], gains[picked], bounds[best] = rows[best], best_gain, -math.inf
+            break
+        picks[picked], gains[picked] = rows[best], best_gain
+        picked += 1
+        bounds[best] = -math.inf
         add(state, rows[best])
-    return picks, gains
+    return picks[:picked], gains[:picked]
+
+
+@helper
+def _highest(bounds: np.ndarray) -> int:
+    """The position of the first highest of the `bounds` (n,), or -1 if none is above -inf."""
+    position, highest = -1, -math.inf
+    for at in range(len(bounds)):
+        if bounds[at] > highest:
+            position, highest = at, bounds[at]
+    return position
 
 
 @loop
@@ -119,9 +149,15 @@ def ranked_greedy(
     ranks: np.ndarray,
     tiny: float,
 ) -> np.ndarray:
-    """Step i takes the row whose gain has rank ranks[i], if that gain is positive."""
+    """Picks after the set `start` (m,): step i takes the row whose gain has rank `ranks[i]`.
+
+    A step whose gain is not positive takes none. Overwrites the `rows` (n,) and the `bounds` (n,)
+    on their gains.
+    """
     load(state, kept, start)
-    picks, picked, total = np.empty(len(ranks), np.int64), 0, len(rows)
+    picks = np.empty(len(ranks), np.int64)
+    picked = 0
+    total = len(rows)
     for rank in ranks:
         size = total
         _heapify(bounds, rows, size)
@@ -140,6 +176,7 @@ def ranked_greedy(
 def _load_without(
     state: State, kept: np.ndarray, members: np.ndarray, start: int, stop: int
 ) -> None:
+    """Makes the set the `members` (m,), less those from `start` up to `stop`."""
     load(state, kept, members[:start])
     for row in members[stop:]:
         add(state, row)
@@ -147,7 +184,7 @@ def _load_without(
 
 @loop
 def losses(state: State, kept: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """Each member's gain over the others."""
+    """The gain of each of the `members` (m,) over the others."""
     out = np.empty(len(members))
     for at in range(len(members)):
         _load_without(state, kept, members, at, at + 1)
@@ -166,12 +203,16 @@ def swap_members(
 ) -> int:
     """One round of swaps: each member in turn gives way to a row that gains more over the others.
 
+    Changes `members` (m,). `singles` (all rows,) has each row's gain over the empty set.
+
     Stops after `budget` gains and additions, and returns what is left of it, or 0 if no member
     gave way. Gains over the set less a whole block of members bound those of each swap in it.
     """
-    size, swaps = len(members), 0
+    size = len(members)
+    swaps = 0
     block = max(1, int(math.sqrt(size)))
-    outside = np.ones(len(singles), np.bool_)
+    outside = np.empty(len(singles), np.bool_)
+    outside[:] = True
     for row in members:
         outside[row] = False
     bounds = np.empty(len(singles))
@@ -199,7 +240,8 @@ def swap_members(
                     if gained > to_beat:
                         best, to_beat = row, gained
             if best != members[at]:
-                outside[members[at]], outside[best], members[at] = True, False, best
+                outside[members[at]], outside[best] = True, False
+                members[at] = best
                 swaps += 1
             budget -= size + len(kept)
             if budget <= 0:

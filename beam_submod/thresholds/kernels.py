@@ -1,6 +1,13 @@
-"""The loops that offer rows to threshold solutions."""
+"""The loops that offer rows to threshold solutions.
 
-import heapq
+Rows are positions in the state's table. Every loop changes the state, and its sets include the
+`kept` rows. The solutions of one threshold are three arrays:
+
+- `members` (solutions, k): each one's rows, in the order in which it took them.
+- `sizes` (solutions,): how many of those are in use.
+- `values` (solutions,): the sum of their gains.
+"""
+
 import math
 
 import numpy as np
@@ -20,10 +27,11 @@ def first_fit(
     rows: np.ndarray,
     threshold: float,
 ) -> int:
-    """Adds each row to the first solution over which it gains the threshold. Overwrites `rows`.
+    """Adds each row to the first solution over which it gains the threshold.
 
-    A solution depends only on what the ones before it turned down, so each sees all rows in one
-    go. Returns the solution that became full, where it stops, or -1.
+    Changes the solutions, and overwrites `rows` (n,). A solution depends only on what the ones
+    before it turned down, so each sees all rows in one go. Returns the solution that became full,
+    where it stops, or -1.
     """
     waiting = len(rows)
     for solution in range(len(sizes)):
@@ -58,17 +66,22 @@ def fill_cells(
     cells: np.ndarray,
     threshold: float,
 ) -> int:
-    """Offers row i to solution cells[repetition, i] of each repetition; returns as `first_fit`."""
+    """Offers `rows[i]` to the solution `cells[repetition, i]` of each repetition.
+
+    `cells` is (repetitions, n), and the solutions lie repetition by repetition. Changes them, and
+    returns as `first_fit`.
+    """
     count = len(sizes) // len(cells)
     chosen = np.empty(len(rows), np.int64)
     for solution in range(len(sizes)):
-        repetition, cell, size = solution // count, solution % count, 0
+        repetition, cell = solution // count, solution % count
+        size = 0
         for i in range(len(rows)):
             chosen[size] = rows[i]
             size += cells[repetition, i] == cell
-        end = solution + 1
-        one = members[solution:end], sizes[solution:end], values[solution:end]
-        if first_fit(state, kept, one[0], one[1], one[2], chosen[:size], threshold) >= 0:
+        one = slice(solution, solution + 1)
+        offered = chosen[:size]
+        if first_fit(state, kept, members[one], sizes[one], values[one], offered, threshold) >= 0:
             return solution
     return -1
 
@@ -83,7 +96,7 @@ def mark_wanted(
     threshold: float,
     wanted: np.ndarray,
 ) -> None:
-    """Marks the rows that gain the threshold over any of the solutions."""
+    """Marks in `wanted` (all rows,) the `rows` (n,) that gain the threshold over any solution."""
     for solution in range(len(sizes)):
         load(state, kept, members[solution, : sizes[solution]])
         for row in rows:
@@ -125,19 +138,34 @@ def bound_each(
 
 @kernel
 def sum_of_best(gains: np.ndarray, k: int) -> float:
-    """Of the k largest positive gains."""
-    best = [0.0] * k
+    """The sum of the k largest positive `gains` (n,)."""
+    if k == 0:
+        return 0.0
+    heap = np.empty(k)  # binary, with the least first
+    heap[:] = 0.0
     for gained in gains:
-        if gained > best[0]:
-            heapq.heapreplace(best, gained)
-    return sum(best)
+        if gained > heap[0]:
+            at = 0
+            while 2 * at + 1 < k:
+                child = 2 * at + 1
+                child += child + 1 < k and heap[child + 1] <= heap[child]
+                if heap[child] > gained:
+                    break
+                heap[at] = heap[child]
+                at = child
+            heap[at] = gained
+    total = 0.0
+    for at in range(k):
+        total += heap[at]
+    return total
 
 
 @loop
 def best_gains(state: State, kept: np.ndarray, members: np.ndarray, rows: int, k: int) -> float:
-    """The sum of the k largest positive gains of the other rows over the members."""
+    """The sum of the k largest positive gains over the `members` (m,) of the table's other rows."""
     load(state, kept, members)
-    gains = np.ones(rows)
+    gains = np.empty(rows)
+    gains[:] = 1.0  # marks the rows to score
     for row in members:
         gains[row] = 0.0
     for row in range(rows):

@@ -8,11 +8,14 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
 from beam_submod import Sketch, objectives
-from beam_submod.cli import progress
+from beam_submod.cli import main, progress
+from beam_submod.cli.process import muted_workers
+from beam_submod.jit import in_place
 from beam_submod.objectives.registry import BY_NAME
 from beam_submod.transforms import Event
 from tests.cli.helpers import names, read, sales, write
@@ -43,6 +46,23 @@ def test_progress_on_a_terminal(summarize, monkeypatch):
     os.close(screen)
     assert re.search(rb"^Features.*1,200 rows read at [\d,]+ rows/s.*\r +\rWrote", drawn, re.DOTALL)
     assert "\r" not in run.out
+
+
+@pytest.mark.parametrize(("flags", "times"), [([], 1), (["--quiet"], 0)])
+def test_a_terminal_is_told_once_that_kernels_compile(capfd, monkeypatch, tmp_path, flags, times):
+    """The subcommand is one that compiles twice while its workers are muted."""
+
+    def compiles(args, console):
+        with muted_workers(True):
+            doubled = in_place(lambda x: 2 * x)
+            assert (doubled(1), doubled(0.25)) == (2, 0.5)
+
+    monkeypatch.setattr("beam_submod.cli.summarize.run", compiles)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(os, "isatty", lambda descriptor: descriptor == 2)
+    assert main(["summarize", "in.csv", "--k=2", "--output=out.csv", *flags]) == 0
+    assert capfd.readouterr().err.count("Compiling kernels") == times
 
 
 def test_wide_rows_fit_the_terminal(summarize, monkeypatch):

@@ -135,7 +135,7 @@ print(b.__file__, sketch.update([[1.0], [2.0]]).finish().ids)
 """
     printed = run_python(code, cwd=tmp_path, NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked)
     assert printed == f"{package / '__init__.py'} [1]\n"
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
 def test_every_truncation_and_every_flipped_bit_is_refused():

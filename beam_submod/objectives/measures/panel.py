@@ -13,7 +13,7 @@ LANES = 8  # a loop over a multiple of this has no slow remainder
 
 
 class Panel(NamedTuple):
-    points: np.ndarray
+    points: np.ndarray  # [row, column]
     gamma: float  # 0 if the space is not narrow, and then the panel is empty
     columns: np.ndarray  # [column, slot], with columns of zeros up to a multiple of 4
 
@@ -42,15 +42,20 @@ def is_narrow(space: Any) -> bool:
 
 @helper
 def put(panel: Panel, slot: int, row: int) -> None:
+    """Copies the point of that row into a slot of `panel.columns`."""
     for d in range(panel.points.shape[1]):
         panel.columns[d, slot] = panel.points[row, d]
 
 
 @helper
 def sweep(panel: Panel, row: int, start: int, stop: int, out: np.ndarray) -> None:
-    """Writes the row's sim to each of these slots into `out`, which needs room for `LANES` more."""
+    """Writes the row's sim to each slot from `start` up to `stop` into `out`.
+
+    `out` (slots + LANES,) is indexed by slot, and up to `LANES` more entries are overwritten.
+    """
     points, gamma, columns = panel
-    width, first = points.shape[1], np.uint64(start)
+    width = points.shape[1]
+    first = np.uint64(start)
     last = np.uint64(stop + (start - stop) % LANES)
     for d in range(0, width, 4):
         w = points[row, d]
@@ -67,7 +72,7 @@ def sweep(panel: Panel, row: int, start: int, stop: int, out: np.ndarray) -> Non
 
 @kernel
 def totals(panel: Panel, slots: int) -> np.ndarray:
-    """The sum of each row's sim to the first slots."""
+    """The sum of each row's sim to the first slots, as (rows,)."""
     out, sims = np.empty(len(panel.points)), np.empty(slots + LANES)
     for row in range(len(out)):
         sweep(panel, row, 0, slots, sims)

@@ -96,7 +96,7 @@ def _exponents(
 
 @kernel
 def _directly(space: Any, rows: int, others: int) -> np.ndarray:
-    """sim of each of the first `rows` points to each of the `others` that follow them."""
+    """sim of each of the first `rows` points to the `others` after them, as (rows, others)."""
     out = np.empty((rows, others))
     for row in range(rows):
         for other in range(others):

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import intrinsic
 
-from ...jit import helper
-from ..state import dispatched
+from ...jit import dispatched, helper
 
 
 class DensePoints(NamedTuple):

@@ -71,6 +71,10 @@ def _bits(points: Sparse) -> np.ndarray:
 
 @kernel
 def _packed(starts: np.ndarray, columns: np.ndarray, words: int) -> np.ndarray:
+    """The rows of a sparse matrix as sets of bits, (rows, words).
+
+    `starts` (rows + 1,) and `columns` (cells,) are those of a `Sparse`.
+    """
     bits = np.zeros((len(starts) - 1, words), np.int64)
     for row in range(len(bits)):
         for at in range(starts[row], starts[row + 1]):
@@ -82,7 +86,10 @@ def _packed(starts: np.ndarray, columns: np.ndarray, words: int) -> np.ndarray:
 def _of_bits(
     out: np.ndarray, bits: np.ndarray, others: np.ndarray, totals: np.ndarray, theirs: np.ndarray
 ) -> None:
-    """`others` has a line for each word."""
+    """Fills `out` (n, m) with the similarities of two lists of sets.
+
+    `bits` is (n, words) and `others` is (words, m). `totals` (n,) and `theirs` (m,) count the bits.
+    """
     shared = np.empty(len(theirs), np.int64)
     for row in range(len(out)):
         shared[:] = 0
@@ -105,7 +112,13 @@ def _of_counts(
     totals: np.ndarray,
     theirs: np.ndarray,
 ) -> None:
-    shared, (first, holders, held) = np.empty(len(theirs)), others
+    """Fills `out` (n, m) with the similarities of the rows of two sparse matrices.
+
+    The first has `starts` (n + 1,), `columns` (cells,) and `values` (cells,). `totals` (n,) and
+    `theirs` (m,) are the sums of the rows.
+    """
+    first, holders, held = others
+    shared = np.empty(len(theirs))
     for row in range(len(out)):
         shared[:] = 0.0
         for at in range(starts[row], starts[row + 1]):

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...data.matrix import Matrix, Sparse
 from ...features.mixed import MISSING
-from ...jit import kernel
+from ...jit import helper, in_place
 
 _FEWEST_CELLS = 8  # fewer say too little about what is usual
 _SUSPECTS = 0.025  # the share of cells; a sample may hold over 1% of wild ones if the data has 1%
@@ -126,14 +126,18 @@ def _survey(numbers: np.ndarray, starts: np.ndarray) -> _Survey:
         rounded=np.zeros(shape, bool),
         rare=np.zeros(shape, bool),
     )
-    _fill_survey(columns, starts, survey)
+    _fill_survey(columns, starts, survey, np.empty(len(numbers)))
     return survey
 
 
-@kernel
-def _fill_survey(columns: np.ndarray, starts: np.ndarray, survey: _Survey) -> None:
-    """`columns` is [column, row], and ascends within each group. Missing cells thus come first."""
-    room = np.empty(columns.shape[1])
+@in_place
+def _fill_survey(
+    columns: np.ndarray, starts: np.ndarray, survey: _Survey, room: np.ndarray
+) -> None:
+    """Fills `survey` for the groups between the `starts` (groups + 1,). Overwrites `room` (rows,).
+
+    `columns` is [column, row], and ascends within each group. Missing cells thus come first.
+    """
     for column in range(len(columns)):
         for group in range(len(starts) - 1):
             start, stop = starts[group], starts[group + 1]
@@ -152,7 +156,7 @@ def _fill_survey(columns: np.ndarray, starts: np.ndarray, survey: _Survey) -> No
             survey.rare[group, column] = 0 < differing < 2 * math.ceil(_SUSPECTS * len(cells))
 
 
-@kernel
+@helper
 def _fill_distances(cells: np.ndarray, median: float, error: float, distances: np.ndarray) -> int:
     """Writes how far the ascending cells are from the median, farthest first.
 
@@ -173,7 +177,7 @@ def _fill_distances(cells: np.ndarray, median: float, error: float, distances: n
     return differing
 
 
-@kernel
+@helper
 def _rounding_error(cells: np.ndarray, median: float) -> float:
     """How far rounding may have moved one of the ascending cells from the median."""
     whole, single = True, True
@@ -189,7 +193,7 @@ def _rounding_error(cells: np.ndarray, median: float) -> float:
     return max(abs(median) * (_SINGLE_ERROR if single else _DOUBLE_ERROR), unit * _DOUBLE_ERROR)
 
 
-@kernel
+@in_place
 def _reach(distances: np.ndarray) -> float:
     """The largest of the descending distances that is not wild, or infinity if none is wild."""
     if len(distances) < _FEWEST_CELLS:
@@ -226,7 +230,7 @@ def _reach(distances: np.ndarray) -> float:
     return distances[wild] if added > _HARM * own else math.inf
 
 
-@kernel
+@helper
 def _reach_of_rare(distances: np.ndarray) -> float:
     """As `_reach`, from the few distances that are not 0. Only a very wide gap counts here."""
     # One value alone may be near the median by chance, so two must be left if there are more.
@@ -237,7 +241,7 @@ def _reach_of_rare(distances: np.ndarray) -> float:
     return math.inf
 
 
-@kernel
+@helper
 def _is_parted(distances: np.ndarray, count: int) -> bool:
     """Whether a wide gap follows the first `count` of these descending, positive distances.
 
