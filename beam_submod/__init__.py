@@ -7,11 +7,12 @@ from .errors import FormatError, SubmodError
 
 if TYPE_CHECKING:
     from . import objectives
-    from .check import check_objective
-    from .in_memory import score, select
-    from .offline import Offline
-    from .selection.scoring.comparison import Score
-    from .sketch import Sketch
+    from .api.check import check_objective
+    from .api.picking import select
+    from .api.scoring import score
+    from .api.sketch import Sketch
+    from .methods.offline import Offline
+    from .passes.scoring.comparison import Score
     from .summary import Summary
     from .transforms import Summarize
 
@@ -32,14 +33,14 @@ __all__ = [
 
 # Loaded on first use: `Sketch` must not import Beam, and `--help` needs neither Beam nor numba.
 _MODULES = {
-    "Offline": "offline",
-    "Score": "selection.scoring.comparison",
-    "Sketch": "sketch",
+    "Offline": "methods.offline",
+    "Score": "passes.scoring.comparison",
+    "Sketch": "api.sketch",
     "Summarize": "transforms",
     "Summary": "summary",
-    "check_objective": "check",
-    "score": "in_memory",
-    "select": "in_memory",
+    "check_objective": "api.check",
+    "score": "api.scoring",
+    "select": "api.picking",
 }
 
 

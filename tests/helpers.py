@@ -9,9 +9,9 @@ import numpy as np
 
 from beam_submod import Sketch
 from beam_submod.features import inputs
-from beam_submod.selection.selection import Kept, Selection
-from beam_submod.selection.selector import Selector
-from beam_submod.selection.settings import Settings
+from beam_submod.methods.selection import Kept, Selection
+from beam_submod.methods.settings import Settings
+from beam_submod.methods.thresholds.selector import Selector
 
 ROOT = Path(__file__).parents[1]
 

@@ -10,6 +10,7 @@ import pytest
 from scipy.sparse import coo_matrix, csr_array
 
 from beam_submod import Offline, Sketch, SubmodError
+from beam_submod.methods.thresholds.plan import ALGORITHMS
 from beam_submod.objectives import (
     Coverage,
     DirectedCut,
@@ -20,7 +21,6 @@ from beam_submod.objectives import (
     RelevanceDiversity,
     SetFunction,
 )
-from beam_submod.thresholds.plan import ALGORITHMS
 from tests import formulas as F
 from tests.helpers import streaming_sketch
 

@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
-from .. import limits, offline
+from .. import caps
 from ..errors import counted
+from ..methods import offline
+from ..methods.settings import Settings
+from ..methods.thresholds.plan import Plan
+from ..methods.thresholds.pool import pool_size
 from ..objectives import Targeted
 from ..objectives.function import sample_size
-from ..selection.pool import pool_size
-from ..selection.settings import Settings
-from ..thresholds.plan import Plan
 from ..validate import whole
 from . import formula
 from .arguments import UsageError
@@ -23,7 +24,7 @@ _NUMBER_BYTES = 8
 def run(args: argparse.Namespace, console: Console) -> None:
     if isinstance(args.k, str):
         raise UsageError(f"a plan knows no rows to take {args.k} of; give --k a number")
-    dimensions = whole("--dimensions", args.dimensions, 1, limits.DIMENSIONS)
+    dimensions = whole("--dimensions", args.dimensions, 1, caps.DIMENSIONS)
     # A reference file is not read; a sample of the default size stands in for it.
     objective = formula.objective_of(args)[0]
     parts = [term.objective for term in objective._terms]

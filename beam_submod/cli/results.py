@@ -17,7 +17,7 @@ from ..data.records import Records
 from ..features.columns import Columns
 from ..features.mixed import plottable
 from ..io.added import FILE
-from ..selection.scoring.comparison import Score
+from ..passes.scoring.comparison import Score
 from ..summary import Summary
 from ..transforms import FileSet, Preview, Reasons, Result, Tally, accounted, add_up
 from .scratch import Scratch

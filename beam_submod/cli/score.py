@@ -11,8 +11,8 @@ import pyarrow as pa
 from ..errors import SubmodError, counted
 from ..io import ReadOptions, check_output, write_dicts
 from ..io.model import one_line
+from ..passes.scoring.comparison import Score
 from ..report.worth import Scope, Worth, figure, with_confidence
-from ..selection.scoring.comparison import Score
 from ..transforms import FileSet, Scored, score_files
 from . import formula, standard_input, terminal
 from .console import Console

@@ -12,7 +12,7 @@ from apache_beam.io.filesystems import FileSystems
 from ..errors import SubmodError
 from ..io import check_output, paths
 from ..io.output import check_keeps_state, output_format
-from ..selection.nearest import similar_term
+from ..methods.nearest import similar_term
 from ..transforms import FileSet, Summarize
 from . import formula, standard_input
 

@@ -11,9 +11,9 @@ from ..data import records
 from ..data.jsonable import as_text
 from ..errors import counted
 from ..features import access
+from ..passes.scoring.comparison import Score
 from ..report import worth
 from ..report.worth import Scope, Worth
-from ..selection.scoring.comparison import Score
 from ..summary import Summary
 from ..transforms import FileSet
 from .console import printable

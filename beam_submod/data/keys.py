@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 import pyarrow as pa
 
-from .. import limits
+from .. import caps
 from ..errors import SubmodError
 from . import wire
 from .values import as_python
@@ -50,7 +50,7 @@ class TooDeep(SubmodError):
 def is_too_deep(key: Any) -> bool:
     level: list[Any] = [key]
     containers: Any = (tuple, list, dict, *_EXTENSION.rows)
-    for _ in range(limits.KEY_DEPTH + 1):
+    for _ in range(caps.KEY_DEPTH + 1):
         nested = (part for part in level if isinstance(part, containers))
         level = [x for part in nested for x in (part.values() if isinstance(part, dict) else part)]
         if not level:
@@ -60,7 +60,7 @@ def is_too_deep(key: Any) -> bool:
 
 def encode(key: Any) -> bytes:
     if is_too_deep(key):
-        raise TooDeep(f"the key is nested more than {limits.KEY_DEPTH} deep")
+        raise TooDeep(f"the key is nested more than {caps.KEY_DEPTH} deep")
     with suppress(SubmodError):
         return wire.pack(_canonical(key))
     if _EXTENSION.coder is not None:

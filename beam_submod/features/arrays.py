@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
+from .. import caps
 from ..data.matrix import Matrix, Sparse, cells_of, rows_where
 from ..errors import SubmodError
 from ..jit import in_place
@@ -79,10 +79,10 @@ def _kind_of_cells(data: Any) -> str:
 
 
 def check_width(width: int, name: str) -> None:
-    if width > limits.DIMENSIONS:
+    if width > caps.DIMENSIONS:
         raise SubmodError(
             f"{name} has {width:,} dimensions and the limit for dense rows is "
-            f"{limits.DIMENSIONS:,}; reduce them, or pass tokens or a sparse matrix"
+            f"{caps.DIMENSIONS:,}; reduce them, or pass tokens or a sparse matrix"
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
+from .. import caps
 from .access import is_missing, shown
 from .spellings import means_missing
 
@@ -113,7 +113,7 @@ def numbers_in(text: str) -> list[float | None]:
 
 def _filled(size: int, places: Any, values: Any = None) -> list[float | None]:
     given = places if values is None else dict(zip(places, values, strict=True))
-    if size > limits.DIMENSIONS or not all(0 <= place < size for place in given):
+    if size > caps.DIMENSIONS or not all(0 <= place < size for place in given):
         raise ValueError
     vector: list[float | None] = [0.0] * size
     for place in given:

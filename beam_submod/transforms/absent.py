@@ -14,8 +14,8 @@ from apache_beam.typehints.schemas import named_fields_from_element_type
 
 from ..errors import SubmodError
 from ..features import access
+from ..passes.job import Config
 from . import balance
-from .config import Config
 from .messages import Absent, Batch
 
 Name = str | int

@@ -13,8 +13,8 @@ from apache_beam.transforms.userstate import (
 )
 from apache_beam.utils.timestamp import Duration, Timestamp
 
+from ..passes.job import Config
 from . import prism
-from .config import Config
 from .messages import Message
 from .outlet import Outlet
 from .step import ROWS_TOO_LATE, Step, dead_letters, in_window

@@ -3,13 +3,13 @@
 from dataclasses import fields
 from typing import Any
 
-from .. import limits
+from .. import caps
 from ..errors import SubmodError
+from ..methods.nearest import similar_term
+from ..methods.settings import Settings
 from ..objectives.base import Objective
-from ..selection.nearest import similar_term
-from ..selection.settings import Settings
+from ..passes.job import Config
 from ..validate import k_or_share, whole
-from .config import Config
 
 Arguments = dict[str, Any]  # of a public constructor, by name
 
@@ -30,7 +30,7 @@ def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
         similar_term(objective)  # it refuses an objective without a similarity
     return Config(
         settings,
-        shards=whole("shards", given["shards"], 1, limits.SHARDS),
+        shards=whole("shards", given["shards"], 1, caps.SHARDS),
         passes=passes,
         share=share,
         weights=bool(given["weights"]),

@@ -13,10 +13,10 @@ from apache_beam.transforms.window import GlobalWindows, IntervalWindow
 from ..data import wire
 from ..data.matrix import Matrix, stack
 from ..errors import SubmodError
+from ..methods.nearest import Nearest, similar_term
 from ..objectives.base import Basic
-from ..selection.nearest import Nearest, similar_term
+from ..passes.job import Config
 from . import keys
-from .config import Config
 from .messages import Batch, Message, Result
 from .step import in_window, typed
 

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple, Self
 import apache_beam as beam
 from apache_beam.transforms.display import DisplayDataItem
 
+from ..api import ignored
 from ..data import records
 from ..errors import SubmodError
-from ..selection import ignored
+from ..passes.job import Config
 from ..summary import Summary
 from ..validate import number
 from . import absent, balance
 from .arguments import Arguments
-from .config import Config
 from .messages import Rejected, Result, SmallResults
 from .rows import Layout, Piece, picks_as_rows
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindow
 
 from ..data.records import record_bytes
+from ..passes.job import Config
 from . import absent
-from .config import Config
 from .messages import Absent, Batch
 from .prepare import TOO_DEEP, Loaded, as_pair, counted
 from .step import REJECTED, in_window

@@ -9,18 +9,18 @@ from apache_beam.pvalue import AsList, AsSingleton
 from apache_beam.transforms.trigger import AfterWatermark, DefaultTrigger
 from apache_beam.transforms.window import GlobalWindows
 
+from ..api import ignored
 from ..errors import SubmodError
 from ..features.columns import Columns
+from ..methods.settings import rules_of
 from ..objectives.base import Objective
 from ..objectives.targeted import with_query
-from ..selection import ignored
-from ..selection.settings import rules_of
+from ..passes.job import Config
 from . import absent, balance, engines, plans, saved
 from .arguments import Arguments, config_of
 from .assign import assign, check_resumable, without_records
 from .base import Base, seconds_of
 from .collect import Collect, CollectUntimed
-from .config import Config
 from .files.side_files import with_query_files
 from .messages import Batch, Rejected, with_notes
 from .one_pass import one_pass

@@ -8,18 +8,18 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.window import IntervalWindow
 
+from ..certify import summary as answer
 from ..data import records, wire
 from ..errors import SubmodError
 from ..features import access
+from ..methods.nearest import Nearest, counts_of, similar_term
 from ..objectives.base import as_data
-from ..selection import answer
-from ..selection.nearest import Nearest, counts_of, similar_term
-from ..selection.threads import spans
+from ..passes.key_state import PREVIEW_ROWS, KeyState
+from ..passes.parcels import PIECE_BYTES
+from ..threads import spans
 from . import keys
-from .key_state import PREVIEW_ROWS, KeyState
 from .messages import Candidates, Preview, Result, SmallResults
 from .outlet import size_of
-from .parcels import PIECE_BYTES
 from .step import ROWS_STORED, Step, in_window
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)

@@ -10,9 +10,9 @@ import numpy as np
 from ..data import records, wire
 from ..data.records import Records
 from ..data.rows import Rows
-from ..selection.small.summaries import Summaries
+from ..passes import spool
+from ..passes.small.summaries import Summaries
 from ..summary import Summary
-from . import spool
 
 Reasons = dict[str, int]  # rejected rows by reason
 Absent = dict[str | int, str]  # columns that some records all lack, each with a complaint

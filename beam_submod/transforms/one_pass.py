@@ -9,14 +9,14 @@ from apache_beam.pvalue import AsIter
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Duration
 
+from ..passes.job import Config
+from ..passes.key_state import KeyState
+from ..passes.parcels import Beginning, decode
 from . import prism, saved, shards, shared_steps
 from .accumulate import Accumulate
-from .config import Config
 from .finish import Finish
-from .key_state import KeyState
 from .messages import Batch, Message
 from .outlet import Outlet
-from .parcels import Beginning, decode
 from .step import Outputs, split, with_rejects
 from .store import KeyStore, Store
 

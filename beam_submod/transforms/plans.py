@@ -7,8 +7,8 @@ from apache_beam.options.pipeline_options import DirectOptions
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from ..errors import SubmodError
+from ..passes.job import Config
 from . import prism, saved
-from .config import Config
 from .one_pass import one_pass
 from .step import Outputs
 from .two_pass.graph import two_passes

@@ -18,9 +18,9 @@ from ..features import access
 from ..features.access import Column
 from ..features.extract import costs_of, extract, label_of
 from ..features.tokens import ids_of
-from ..selection import reservoir
+from ..methods import sample as reservoir
+from ..passes.job import Config
 from . import keys
-from .config import Config
 from .messages import Batch, Reasons, Rejected, add_reasons
 from .step import ROWS_REJECTED, ROWS_SEEN
 

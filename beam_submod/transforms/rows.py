@@ -16,8 +16,8 @@ from ..data.jsonable import as_text, to_json
 from ..errors import SubmodError, some
 from ..features import access
 from ..io import arrays
+from ..passes.job import Config
 from ..summary import Summary
-from .config import Config
 
 Fields = list[tuple[str, Any]]  # names, with Python's types
 _RECORD = "record"

@@ -23,10 +23,10 @@ from ..errors import FormatError, SubmodError, counted
 from ..features.tokens import ids_of
 from ..io.output import check_keeps_state, update
 from ..io.stores import failing_as, store_of
+from ..passes.job import Config
+from ..passes.parcels import Beginning
 from . import keys
-from .config import Config
 from .messages import Batch, Candidates, Message
-from .parcels import Beginning
 from .step import in_window
 
 MANIFEST = "manifest.submod"

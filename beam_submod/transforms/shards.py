@@ -13,17 +13,17 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
+from ..certify import summary as answer
+from ..certify.bounds import bound_of_shards, shard_facts
 from ..data import wire
 from ..data.hashing import draws
 from ..data.rows import Rows
-from ..selection import answer
-from ..selection.bounds import bound_of_shards, shard_facts
-from .config import Config
+from ..passes.job import Config
+from ..passes.key_state import KeyState, Widths, as_rejects
+from ..passes.parcels import Arrival, TooLarge, decode
 from .finish import Finish, results_of
-from .key_state import KeyState, Widths, as_rejects
 from .messages import Batch, Candidates, Message, Rejected, Result, add_reasons
 from .outlet import Written
-from .parcels import Arrival, TooLarge, decode
 from .step import Step, dead_letters
 from .store import KeyStore, States, Store
 

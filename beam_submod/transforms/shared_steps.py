@@ -8,11 +8,11 @@ from apache_beam.pvalue import AsIter
 from apache_beam.transforms.window import GlobalWindows
 
 from ..data import wire
+from ..passes.job import Config
+from ..passes.parcels import Arrival, cut
 from . import keys, saved
-from .config import Config
 from .messages import Message
 from .outlet import WriteState
-from .parcels import Arrival, cut
 
 
 def even_if_empty(config: Config, pipeline: Any, window_fn: Any) -> list[Any]:

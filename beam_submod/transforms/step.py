@@ -8,8 +8,8 @@ from apache_beam.metrics import Metrics
 from apache_beam.typehints.typehints import normalize
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ..selection import threads
-from .config import Config
+from .. import threads
+from ..passes.job import Config
 from .messages import Rejected
 
 REJECTED = "rejected"  # the tag of the dead-letter output

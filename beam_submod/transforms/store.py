@@ -18,13 +18,14 @@ import numpy as np
 from ..data import wire
 from ..data.rows import Rows
 from ..errors import SubmodError
-from ..selection.reservoir import Reservoir
-from ..selection.selection import TAGS, Selection
-from . import keys, spool
-from .config import Config
-from .key_state import KeyState, Widths
+from ..methods.sample import Reservoir
+from ..methods.selection import TAGS, Selection
+from ..passes import spool
+from ..passes.job import Config
+from ..passes.key_state import KeyState, Widths
+from ..passes.parcels import PIECE_BYTES, Arrival, Beginning, Piece, Sampled, decode, put_together
+from . import keys
 from .messages import Candidates, Rejected, add_reasons
-from .parcels import PIECE_BYTES, Arrival, Beginning, Piece, Sampled, decode, put_together
 from .step import ROWS_SERIAL, STATE_BYTES, STATE_BYTES_WRITTEN
 
 _WAITING_BYTES = 128 << 20

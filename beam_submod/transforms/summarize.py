@@ -4,10 +4,10 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import Any
 
+from ..api.sketch import Sketch
 from ..features.columns import names_of
+from ..methods.offline import Offline
 from ..objectives.base import Objective
-from ..offline import Offline
-from ..sketch import Sketch
 from .base import Name, Path, arguments_as_in
 from .elements import OverElements
 from .files.transform import OverFiles

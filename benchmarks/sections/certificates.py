@@ -14,7 +14,8 @@ from unittest import mock
 import apache_beam as beam
 
 from beam_submod import Sketch, Summarize, Summary, objectives
-from beam_submod.selection import bounds, ledger
+from beam_submod.certify import bounds
+from beam_submod.methods.thresholds import ledger
 
 from .. import parallel, problems, tables
 from ..results import Result, Size, Table, share

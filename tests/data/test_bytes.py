@@ -13,8 +13,8 @@ from beam_submod.data import hashing, wire
 from beam_submod.data.matrix import as_sparse
 from beam_submod.data.rows import Rows
 from beam_submod.features.tokens import ids_of
+from beam_submod.methods.thresholds.plan import ALGORITHMS
 from beam_submod.objectives import Coverage, DirectedCut, FacilityLocation, LogDet, SetFunction
-from beam_submod.thresholds.plan import ALGORITHMS
 from tests.fixtures.sketches import make
 from tests.helpers import ROOT, run_python, solutions_of, streaming_sketch
 

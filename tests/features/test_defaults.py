@@ -7,8 +7,8 @@ import pytest
 
 from beam_submod import Sketch, SubmodError, Summarize
 from beam_submod.features import inputs
+from beam_submod.methods.settings import Settings
 from beam_submod.objectives import FacilityLocation, FeatureBased
-from beam_submod.selection.settings import Settings
 
 RNG = np.random.default_rng(0)
 ROWS = 30

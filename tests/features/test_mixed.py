@@ -9,6 +9,8 @@ from beam_submod import Sketch, SubmodError, Summarize, check_objective
 from beam_submod.features import inputs
 from beam_submod.features.extract import extract
 from beam_submod.features.mixed import category_codes, plottable
+from beam_submod.methods.selection import Selection
+from beam_submod.methods.settings import Settings
 from beam_submod.objectives import (
     Coverage,
     FacilityLocation,
@@ -17,8 +19,6 @@ from beam_submod.objectives import (
     RelevanceDiversity,
 )
 from beam_submod.objectives.similarity import coordinates, place, to_reference
-from beam_submod.selection.selection import Selection
-from beam_submod.selection.settings import Settings
 
 COLUMNS = {"features": ["x", "y"], "categories": ["shop", "size"], "missing": "keep"}
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from beam_submod import Sketch, SubmodError
+from beam_submod.methods.settings import Settings
 from beam_submod.objectives import (
     Coverage,
     FacilityLocation,
@@ -12,7 +13,6 @@ from beam_submod.objectives import (
     registry,
 )
 from beam_submod.objectives.function import sample_size
-from beam_submod.selection.settings import Settings
 
 TEXTS = ["the the fox", "the fox", "the owl", "the hen hen", "the elk"]
 COUNTS = np.array(

@@ -7,11 +7,11 @@ from scipy.sparse import csr_array
 
 from beam_submod import Sketch, SubmodError, check_objective, select
 from beam_submod.errors import FormatError
+from beam_submod.methods.prices.tangent import tangent_bound
 from beam_submod.objectives import FacilityLocation, GraphCut, LogDet, RelevanceDiversity, blocks
 from beam_submod.objectives.kernels import gains_in_turn
 from beam_submod.objectives.measures import custom
 from beam_submod.objectives.similarity import place, to_reference
-from beam_submod.selection.prices.tangent import tangent_bound
 from tests import formulas as F
 from tests import literal
 from tests.helpers import ground_of, indices, prepared, streaming_sketch

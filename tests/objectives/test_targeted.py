@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from beam_submod import Sketch, SubmodError, check_objective, select
+from beam_submod.methods.prices.terms import Prices, columns_of
 from beam_submod.objectives import FeatureBased, Targeted
-from beam_submod.selection.prices.terms import Prices, columns_of
 from benchmarks import scorer
 from tests import formulas as F
 from tests.helpers import ground_of, indices, streaming_sketch

@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist
 
 from beam_submod import Sketch, select
 from beam_submod.data.rows import Rows
+from beam_submod.methods.selection import Selection
+from beam_submod.methods.settings import Settings
 from beam_submod.objectives import (
     FacilityLocation,
     GraphCut,
@@ -15,8 +17,6 @@ from beam_submod.objectives import (
     RelevanceDiversity,
     Targeted,
 )
-from beam_submod.selection.selection import Selection
-from beam_submod.selection.settings import Settings
 
 
 def grid(rows):

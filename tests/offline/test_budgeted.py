@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from beam_submod.limits.budget import Budget
+from beam_submod.methods.offline import budgeted
 from beam_submod.objectives import FeatureBased
-from beam_submod.objectives.budget import Budget
-from beam_submod.offline import budgeted
 from tests.helpers import prepared
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from beam_submod.certify.bounds import bound_of_all
+from beam_submod.methods.offline.exchange import Determinant, _inverted
+from beam_submod.methods.offline.greedy import greedy, outside
+from beam_submod.methods.offline.kernels import lazy_greedy, swap_members
+from beam_submod.methods.offline.swap import swap_search
+from beam_submod.methods.prices.tangent import tangent_bound
 from beam_submod.objectives import GraphCut, LogDet, RelevanceDiversity
-from beam_submod.offline.exchange import Determinant, _inverted
-from beam_submod.offline.greedy import greedy, outside
-from beam_submod.offline.kernels import lazy_greedy, swap_members
-from beam_submod.offline.swap import swap_search
-from beam_submod.selection.bounds import bound_of_all
-from beam_submod.selection.prices.tangent import tangent_bound
 from tests import formulas as F
 from tests import literal
 from tests.helpers import fed, ground_of
@@ -44,7 +44,7 @@ def test_log_det_finds_each_rows_best_swap(sigma, columns):
 
 
 def test_ruling_rows_out_by_a_part_of_the_set_loses_no_swap(monkeypatch):
-    monkeypatch.setattr("beam_submod.offline.exchange._LARGE", 100)
+    monkeypatch.setattr("beam_submod.methods.offline.exchange._LARGE", 100)
     X = np.exp(points(2000))
     ground = ground_of(LogDet(gamma=0.1, scale="none"), X, 130)
     members = greedy(ground, 130, ground.everything[:1900])[0]

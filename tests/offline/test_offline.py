@@ -5,11 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
-from beam_submod import Offline, Sketch, SubmodError, limits, offline
+from beam_submod import Offline, Sketch, SubmodError, caps
+from beam_submod.methods import offline
+from beam_submod.methods.offline.greedy import greedy, interlaced_greedy, random_greedy
+from beam_submod.methods.offline.guided import _SLACK, guided_alpha, local_optimum, proved_ratio
+from beam_submod.methods.offline.swap import swap_search
 from beam_submod.objectives import Coverage, DirectedCut, LogDet
-from beam_submod.offline.greedy import greedy, interlaced_greedy, random_greedy
-from beam_submod.offline.guided import _SLACK, guided_alpha, local_optimum, proved_ratio
-from beam_submod.offline.swap import swap_search
 from tests import formulas as F
 from tests.helpers import ground_of, indices
 from tests.instances import INSTANCES, cut
@@ -112,7 +113,7 @@ def test_guided_avoids_the_local_optimum_in_its_first_steps(monkeypatch, seed):
 
 
 def test_guided_proves_0_385():
-    for k in [*range(1, 300), *range(300, limits.K, 997), limits.K]:
+    for k in [*range(1, 300), *range(300, caps.K, 997), caps.K]:
         assert guided_alpha(k) == 0.385
 
 

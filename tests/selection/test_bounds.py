@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from beam_submod import Offline, Sketch
+from beam_submod.certify.bounds import bound_of_selector, bound_of_shards, shard_facts
 from beam_submod.data import wire
+from beam_submod.methods.selection import Selection
+from beam_submod.methods.thresholds.selector import Selector
 from beam_submod.objectives import Coverage, DirectedCut, FeatureBased, GraphCut, SetFunction
-from beam_submod.selection.bounds import bound_of_selector, bound_of_shards, shard_facts
-from beam_submod.selection.selection import Selection
-from beam_submod.selection.selector import Selector
 from tests import formulas as F
 from tests.helpers import fed, prepared, streaming_sketch
 from tests.instances import independent
@@ -65,8 +65,8 @@ def test_the_optimum_can_take_rows_from_every_shard():
 
 def test_rows_that_the_filter_drops_stay_under_the_bound(monkeypatch):
     """The five best rows are too little better than the others for any threshold to want them."""
-    monkeypatch.setattr("beam_submod.transforms.config.Config.sample_rows", 40)
-    monkeypatch.setattr("beam_submod.selection.settings.Settings.chunk_rows", 32)
+    monkeypatch.setattr("beam_submod.passes.job.Config.sample_rows", 40)
+    monkeypatch.setattr("beam_submod.methods.settings.Settings.chunk_rows", 32)
     X = 1 + np.random.default_rng(0).random((400, 1)) * 1e-6
     X[::80] = 1.001
     transform = globally(5, FeatureBased("min", cap=100), polish=False)

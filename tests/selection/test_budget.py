@@ -10,15 +10,15 @@ import pytest
 from scipy.optimize import linprog
 
 from beam_submod import Sketch, SubmodError, select
+from beam_submod.certify.bounds import bound_of_selector, bound_of_shards, shard_facts
+from beam_submod.limits.best import best_of
+from beam_submod.limits.budget import Budget
+from beam_submod.methods.prices.certificate import Certificate
+from beam_submod.methods.selection import Selection
+from beam_submod.methods.settings import Settings
+from beam_submod.methods.thresholds.budget_selector import BudgetSelector
+from beam_submod.methods.thresholds.budgeted import Budgeted
 from beam_submod.objectives import FacilityLocation, FeatureBased, GraphCut
-from beam_submod.objectives.budget import Budget
-from beam_submod.selection.bounds import bound_of_selector, bound_of_shards, shard_facts
-from beam_submod.selection.budgeted import BudgetSelector
-from beam_submod.selection.prices.best import best_of
-from beam_submod.selection.prices.certificate import Certificate
-from beam_submod.selection.selection import Selection
-from beam_submod.selection.settings import Settings
-from beam_submod.thresholds.budgeted import Budgeted
 from tests import formulas as F
 from tests.helpers import prepared, streaming_sketch
 from tests.instances import INSTANCES, independent, oracle
@@ -237,7 +237,7 @@ def test_one_pass_is_as_good_as_greedy_by_gain_per_cost_and_proves_it():
 
 def test_facility_location_finds_cheap_rows_that_its_sample_missed(monkeypatch):
     monkeypatch.setattr(Settings, "sample_rows", lambda *_: 1500)
-    monkeypatch.setattr("beam_submod.selection.reservoir._ROWS_A_PICK", 1)
+    monkeypatch.setattr("beam_submod.methods.sample._ROWS_A_PICK", 1)
     rng = np.random.default_rng(3)
     X, costs = rng.normal(size=(12_000, 4)), np.where(np.arange(12_000) % 200, 30.0, 1.0)
     sims = F.cosine(X[::200], X).clip(0)

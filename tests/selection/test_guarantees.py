@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from beam_submod import Offline, Sketch, offline
+from beam_submod import Offline, Sketch
+from beam_submod.methods import offline
+from beam_submod.methods.offline import exact
+from beam_submod.methods.thresholds.plan import ALGORITHMS
 from beam_submod.objectives import RelevanceDiversity, SetFunction
-from beam_submod.offline import exact
-from beam_submod.thresholds.plan import ALGORITHMS
 from tests import formulas as F
 from tests import literal
 from tests.helpers import streaming_sketch

@@ -8,12 +8,12 @@ import pytest
 from scipy import optimize, sparse
 
 from beam_submod import FormatError, Sketch
+from beam_submod.certify.bounds import bound_of_selector, bound_of_shards, shard_facts
 from beam_submod.data import wire
+from beam_submod.methods.prices.certificate import Certificate
+from beam_submod.methods.prices.terms import Prices, columns_of
+from beam_submod.methods.thresholds.selector import Selector
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased
-from beam_submod.selection.bounds import bound_of_selector, bound_of_shards, shard_facts
-from beam_submod.selection.prices.certificate import Certificate
-from beam_submod.selection.prices.terms import Prices, columns_of
-from beam_submod.selection.selector import Selector
 from tests import formulas as F
 from tests import literal
 from tests.helpers import prepared, streaming_sketch

@@ -8,9 +8,10 @@ import pytest
 from scipy import sparse
 
 from beam_submod import Sketch, SubmodError, select
+from beam_submod.methods import settings
+from beam_submod.methods.regions import estimates as all_rows
+from beam_submod.methods.regions import space
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased, LogDet
-from beam_submod.selection import settings
-from beam_submod.selection.refine import all_rows, space
 
 CLUSTER = np.repeat(np.arange(4), 7000)
 X = 10 * np.eye(4)[CLUSTER] + np.random.default_rng(0).normal(size=(len(CLUSTER), 4))
@@ -142,7 +143,7 @@ def test_the_bound_for_all_rows_fails_in_at_most_one_sample_of_a_hundred():
 
 
 def test_certify_tightens_the_bound_and_changes_no_pick(monkeypatch):
-    monkeypatch.setattr("beam_submod.selection.selection._CHEAP_WORK", 0)
+    monkeypatch.setattr("beam_submod.methods.selection._CHEAP_WORK", 0)
     loose, tight = (select(X, 4, certify=certify) for certify in (False, True))
     assert loose.upper_bound == loose.upper_bound_all_rows == 1
     assert "--certify" in loose.notes[0]

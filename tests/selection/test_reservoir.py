@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beam_submod.data.rows import Rows
-from beam_submod.selection.reservoir import Needs, Reservoir
+from beam_submod.methods.sample import Needs, Reservoir
 
 
 def rows_of(tags, values=None):

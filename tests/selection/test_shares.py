@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from beam_submod import SubmodError, select
+from beam_submod.limits.quotas import Size, shares_of
+from beam_submod.methods.settings import SPLITS, Settings
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased, RelevanceDiversity
-from beam_submod.selection.settings import SPLITS, Settings
-from beam_submod.selection.shares import Size, shares_of
 
 
 def counts(k, split, rows, pickable=None):

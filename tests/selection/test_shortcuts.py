@@ -6,9 +6,9 @@ from scipy import sparse
 
 from beam_submod import Sketch, objectives
 from beam_submod.data.rows import Rows
+from beam_submod.methods.offline.greedy import greedy
+from beam_submod.methods.settings import Settings
 from beam_submod.objectives.function import NO_ROWS, Function
-from beam_submod.offline.greedy import greedy
-from beam_submod.selection.settings import Settings
 
 
 def ground_of(matrix, capacity):

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from beam_submod import Summary
+from beam_submod.certify import summary as answer
 from beam_submod.data.rows import Rows
+from beam_submod.methods.selection import Selection
+from beam_submod.methods.settings import Settings
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased
-from beam_submod.selection import answer
-from beam_submod.selection.selection import Selection
-from beam_submod.selection.settings import Settings
-from beam_submod.selection.small import answers
-from beam_submod.transforms.config import Config
+from beam_submod.passes.job import Config
+from beam_submod.passes.small import answers
 from beam_submod.transforms.two_pass import together
 
 NUMBERS = {"gains", "value", "upper_bound"}

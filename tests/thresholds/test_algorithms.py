@@ -9,6 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from beam_submod.methods.thresholds.deterministic import Deterministic
+from beam_submod.methods.thresholds.extension import pipage_round
+from beam_submod.methods.thresholds.kernels import first_fit
+from beam_submod.methods.thresholds.plan import ALGORITHMS
+from beam_submod.methods.thresholds.pool import pool_size
+from beam_submod.methods.thresholds.selector import Selector
 from beam_submod.objectives import (
     Coverage,
     DirectedCut,
@@ -17,12 +23,6 @@ from beam_submod.objectives import (
     LogDet,
     SetFunction,
 )
-from beam_submod.selection.pool import pool_size
-from beam_submod.selection.selector import Selector
-from beam_submod.thresholds.deterministic import Deterministic
-from beam_submod.thresholds.extension import pipage_round
-from beam_submod.thresholds.kernels import first_fit
-from beam_submod.thresholds.plan import ALGORITHMS
 from tests import formulas as F
 from tests import literal
 from tests.helpers import fed, prepared, solutions_of, streaming_sketch

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from beam_submod.thresholds.plan import ALGORITHMS, plan
+from beam_submod.methods.thresholds.plan import ALGORITHMS, plan
 
 ALPHAS = [0.05, 0.25, 1 / math.e, 0.385, 1 - 1 / math.e, 1.0]
 

@@ -1,7 +1,7 @@
 import pytest
 
-from beam_submod.selection.settings import Settings
-from beam_submod.transforms import config
+from beam_submod.methods.settings import Settings
+from beam_submod.passes import job as config
 from beam_submod.transforms.two_pass import small_keys, start
 
 from .helpers import Runner

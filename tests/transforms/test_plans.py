@@ -10,7 +10,8 @@ import pytest
 from apache_beam.transforms import window
 
 from beam_submod import SubmodError, objectives
-from beam_submod.transforms import finish, outlet, parcels, plans, store
+from beam_submod.passes import parcels
+from beam_submod.transforms import finish, outlet, plans, store
 from beam_submod.transforms.accumulate import Accumulate
 from beam_submod.transforms.two_pass import sift, start
 from tests.transforms.helpers import batches, check, data, dicts, globally, per_key, picked

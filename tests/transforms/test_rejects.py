@@ -1,6 +1,6 @@
 import pytest
 
-from beam_submod import SubmodError, Summarize, limits, objectives
+from beam_submod import SubmodError, Summarize, caps, objectives
 
 from .helpers import batches, check, data, dicts, globally, per_key
 
@@ -73,7 +73,7 @@ def test_a_value_that_the_objective_bars_ends_a_bounded_job(runner):
 
 
 def test_a_record_past_the_size_limit_ends_a_bounded_job(runner, monkeypatch):
-    monkeypatch.setattr(limits, "RECORD_BYTES", 5000)
+    monkeypatch.setattr(caps, "RECORD_BYTES", 5000)
     rows = dicts(data(20), text=lambda at: "x" * (6000 if at == 7 else 1000))
     with pytest.raises(SubmodError, match="the limit is 5,000"):
         runner.apply(globally(), rows)
@@ -81,7 +81,7 @@ def test_a_record_past_the_size_limit_ends_a_bounded_job(runner, monkeypatch):
 
 @pytest.mark.parametrize("shards", [1, 2])
 def test_in_a_stream_it_is_a_dead_letter(runner, monkeypatch, shards):
-    monkeypatch.setattr(limits, "RECORD_BYTES", 5000)
+    monkeypatch.setattr(caps, "RECORD_BYTES", 5000)
     matrix = data(20)
     rows = dicts(matrix, t=1, text=lambda at: "x" * (6000 if at == 7 else 1000))
     (summary,), letters = runner.play(globally(shards=shards).with_exception_handling(), rows)

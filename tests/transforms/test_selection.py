@@ -9,7 +9,7 @@ import pytest
 from apache_beam.transforms import trigger, window
 
 from beam_submod import Offline, Summarize, objectives
-from beam_submod.transforms import config
+from beam_submod.passes import job as config
 
 from .helpers import Emit, batches, check, data, dicts, globally, per_key, picked, value_of
 

@@ -10,15 +10,15 @@ from apache_beam.transforms.window import IntervalWindow
 from apache_beam.utils.timestamp import Duration, Timestamp
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from beam_submod import Sketch, SubmodError, limits, objectives
+from beam_submod import Sketch, SubmodError, caps, objectives
 from beam_submod.data import wire
-from beam_submod.selection.reservoir import Sample
+from beam_submod.methods.sample import Sample
+from beam_submod.passes.parcels import Arrival, Beginning, decode
 from beam_submod.transforms import keys, shards, store
 from beam_submod.transforms.accumulate import Accumulate
 from beam_submod.transforms.base import summary_of
 from beam_submod.transforms.finish import Finish
 from beam_submod.transforms.outlet import Outlet
-from beam_submod.transforms.parcels import Arrival, Beginning, decode
 from beam_submod.transforms.prepare import Loaded, prepare
 
 from .helpers import batches, check, data, dicts, globally, picked
@@ -170,7 +170,7 @@ def test_small_arrivals_wait_and_dull_ones_rewrite_no_sketch():
 
 def test_values_are_split_and_spent_records_are_dropped(small, monkeypatch):
     monkeypatch.setattr(store, "PIECE_BYTES", 500)
-    monkeypatch.setattr(limits, "RECORD_BYTES", 2000)
+    monkeypatch.setattr(caps, "RECORD_BYTES", 2000)
     # Each row is better than all before it, so stored rows keep giving way.
     matrix, key = (data(2000) + 0.1) * 1.02 ** np.arange(2000)[:, None], Key(k=20, polish=False)
     for start in range(0, 2000, 100):

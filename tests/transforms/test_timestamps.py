@@ -7,9 +7,9 @@ from apache_beam.utils.timestamp import Duration
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_submod.data.rows import Rows
+from beam_submod.passes.parcels import Sampled
 from beam_submod.transforms import keys
 from beam_submod.transforms.collect import Collect
-from beam_submod.transforms.parcels import Sampled
 from beam_submod.transforms.two_pass.start import Start
 
 from .helpers import data, dicts, globally

@@ -5,14 +5,14 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+from ...api import ignored
 from ...errors import SubmodError, counted, some
 from ...features import access
 from ...features.columns import KINDS, Columns, Needs
 from ...io import Dataset, ReadOptions, open_dataset
+from ...methods.settings import Settings, rules_of
 from ...objectives.base import Objective, Sum, Term
 from ...objectives.targeted import with_query
-from ...selection import ignored
-from ...selection.settings import Settings, rules_of
 from ...validate import number
 from .. import saved
 from ..arguments import Arguments, config_of

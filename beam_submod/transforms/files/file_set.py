@@ -12,8 +12,8 @@ from apache_beam.transforms.window import FixedWindows, GlobalWindows
 from ...data.jsonable import as_text
 from ...errors import SubmodError
 from ...io import Dataset, InputFile, paths
+from ...passes.job import Config
 from .. import balance, saved
-from ..config import Config
 from .roles import Roles
 from .sources import Source, commit
 from .tally import Tally, total

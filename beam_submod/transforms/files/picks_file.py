@@ -12,7 +12,7 @@ from ...features import access
 from ...features.extract import costs_of, extract, label_of
 from ...features.tokens import ids_of
 from ...io import Chunk, Dataset, ReadOptions
-from ...selection.scoring.matching import UNSAID, Picks
+from ...passes.scoring.matching import UNSAID, Picks
 from .. import keys
 from .file_set import FileSet
 from .side_files import has_column, load_side, names_in, read_side

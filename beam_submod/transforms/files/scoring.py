@@ -16,9 +16,9 @@ from ...errors import SubmodError
 from ...features import access
 from ...features.tokens import ids_of
 from ...io import ReadOptions
-from ...selection.reservoir import NO_CUTOFF, Sample
-from ...selection.scoring.comparison import Comparison, Score
-from ...selection.scoring.matching import Group, Matcher
+from ...methods.sample import NO_CUTOFF, Sample
+from ...passes.scoring.comparison import Comparison, Score
+from ...passes.scoring.matching import Group, Matcher
 from .. import keys
 from .file_set import FileSet
 from .picks_file import read_picks

@@ -20,7 +20,7 @@ from ...io import Chunk, Dataset, ReadOptions, open_dataset
 from ...io.formulas import unguarded
 from ...io.paths import format_by_name
 from ...objectives import Objective, Targeted
-from ..config import Config
+from ...passes.job import Config
 from ..prepare import Loaded, prepare_kept
 from .roles import Roles
 

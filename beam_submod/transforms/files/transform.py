@@ -9,9 +9,9 @@ import apache_beam as beam
 from apache_beam.options import pipeline_options
 from apache_beam.pvalue import AsList, AsSingleton
 
+from ...api import ignored
 from ...errors import SubmodError
 from ...io.paths import is_local
-from ...selection import ignored
 from .. import balance, engines, plans
 from ..arguments import Arguments
 from ..assign import assign, check_resumable

@@ -6,9 +6,9 @@ import apache_beam as beam
 from apache_beam.pvalue import AsIter, AsMultiMap
 from apache_beam.utils.timestamp import Duration
 
+from ...passes.job import Config
 from .. import prism, saved, shared_steps
 from ..accumulate import Accumulate
-from ..config import Config
 from ..finish import Finish, FinishSmall
 from ..messages import Batch, Message
 from ..outlet import Outlet

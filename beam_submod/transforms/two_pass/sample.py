@@ -15,12 +15,12 @@ import numpy as np
 
 from ...data.records import Slim, record_bytes
 from ...data.rows import Rows
-from ...selection.reservoir import NO_CUTOFF, Part, merged, retain, thin, thin_parts
-from ...selection.shares import Share
-from ..config import Config
-from ..key_state import Widths
+from ...limits.quotas import Share
+from ...methods.sample import NO_CUTOFF, Part, merged, retain, thin, thin_parts
+from ...passes.job import Config
+from ...passes.key_state import Widths
+from ...passes.parcels import Arrival, Beginning, Granted, Piece, Sampled, decode, put_together
 from ..messages import Batch, Message, Reasons, add_reasons
-from ..parcels import Arrival, Beginning, Granted, Piece, Sampled, decode, put_together
 from ..step import in_window
 from . import small_keys
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...data import wire
 from ...data.rows import Rows
-from .. import spool
-from ..config import Config
-from ..key_state import KeyState
+from ...passes import spool
+from ...passes.job import Config
+from ...passes.key_state import KeyState
+from ...passes.parcels import PIECE_BYTES, Arrival
 from ..messages import Batch, Message
-from ..parcels import PIECE_BYTES, Arrival
 from ..shared_steps import names_by_window
 from ..step import Step, dead_letters, in_window
 

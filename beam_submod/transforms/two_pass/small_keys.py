@@ -15,12 +15,12 @@ from apache_beam.pvalue import TaggedOutput
 
 from ...data import wire
 from ...data.rows import Rows
-from ...selection.reservoir import Sample
-from .. import spool
-from ..config import Config
-from ..key_state import SMALL_ROWS, KeyState
+from ...methods.sample import Sample
+from ...passes import spool
+from ...passes.job import Config
+from ...passes.key_state import SMALL_ROWS, KeyState
+from ...passes.parcels import Sampled
 from ..messages import Candidates, Message, SmallResults
-from ..parcels import Sampled
 from . import together
 
 BUCKETS, WHOLE = "crowds", "whole"

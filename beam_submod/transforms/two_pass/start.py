@@ -8,13 +8,13 @@ from apache_beam.pvalue import TaggedOutput
 
 from ...data.rows import Rows
 from ...errors import SubmodError
-from ...selection.reservoir import Sample
+from ...methods.sample import Sample
+from ...passes.job import Config
+from ...passes.key_state import SMALL_ROWS, KeyState, Widths
+from ...passes.parcels import Beginning, Sampled, cut
 from .. import keys
-from ..config import Config
-from ..key_state import SMALL_ROWS, KeyState, Widths
 from ..messages import Candidates, Message, add_reasons
 from ..outlet import Outlet
-from ..parcels import Beginning, Sampled, cut
 from ..step import Step, dead_letters, in_window
 from . import sift
 from .sample import Merged

@@ -8,13 +8,13 @@ import numpy as np
 from ...data import records, wire
 from ...data.rows import Rows
 from ...features import access
-from ...selection.small import answers
+from ...passes.job import Config
+from ...passes.parcels import PIECE_BYTES
+from ...passes.small import answers
 from .. import keys
-from ..config import Config
 from ..finish import times_of
 from ..messages import SmallResults
 from ..outlet import size_of
-from ..parcels import PIECE_BYTES
 from ..step import ROWS_SERIAL, ROWS_STORED
 
 _SUMMARY_BYTES = 64  # roughly, without the key and the picks

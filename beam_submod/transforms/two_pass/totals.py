@@ -6,10 +6,10 @@ from typing import Any
 import apache_beam as beam
 
 from ...data import wire
-from ...selection.shares import Size, shares_of, size_of
-from ..config import Config
+from ...limits.quotas import Size, shares_of, size_of
+from ...passes.job import Config
+from ...passes.parcels import Granted
 from ..messages import Message
-from ..parcels import Granted
 from ..step import in_window
 from .start import opened
 

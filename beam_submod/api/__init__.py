@@ -1,0 +1,1 @@
+"""The calls that need no Beam: `select`, `score`, `Sketch` and `check_objective`."""

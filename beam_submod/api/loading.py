@@ -1,0 +1,80 @@
+"""From the arguments that `select` and `score` share to settings, rows and keys."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.rows import Rows
+from ..features import inputs
+from ..features.columns import Columns
+from ..features.defaults import HEAD_ROWS
+from ..methods.settings import Settings
+from ..objectives import Objective, registry
+from ..objectives.targeted import with_query
+from ..validate import k_or_share
+from . import ignored
+from .groups import KeptRows, groups_of, key_columns
+from .keys import NO_KEY, DataKeys, Key
+
+
+class Loaded(NamedTuple):
+    settings: Settings
+    share: float | None  # if k is one
+    rows: Rows  # their positions are their tags, or else their records
+    kinds: tuple[str, ...]
+    chosen: inputs.Default
+    ids: Any
+    kept: KeptRows
+    groups: dict[Key, np.ndarray]  # each key's positions
+    keys: DataKeys
+    notes: list[str]  # about the arguments, for every result
+
+    def rows_of(self, places: np.ndarray) -> Rows:
+        return self.rows if len(places) == len(self.rows) else self.rows[places]
+
+
+def load(given: dict[str, Any]) -> Loaded:
+    data, id, cost, key, score = (given[name] for name in ("data", "id", "cost", "key", "score"))
+    names, scores = key_columns(key, data), None if isinstance(score, str) else score
+    k, share = k_or_share(given["k"])
+    shared = {f.name: given[f.name] for f in dataclasses.fields(Settings) if f.name in given}
+    settings = Settings(**{**shared, "objective": _objective(given, [id, cost, *names]), "k": k})
+    settings.check_asked(share, cost, keyed=key is not None)
+    rows, kinds, chosen = inputs.parse(settings.inputs, data, id, scores, "data", None, cost, names)
+    ids, every = rows.records, np.arange(len(rows))
+    rows = dataclasses.replace(rows, records=None)
+    if id is not None or settings.distinct:
+        tags = rows.digests() if id is None else rows.tags
+        rows = dataclasses.replace(rows, tags=tags, records=every.tolist())
+    groups = {NO_KEY: every} if key is None else groups_of(key, data, len(rows))
+    keys = DataKeys(groups)
+    kept = KeptRows(settings, given["keep"], id, key if names else None, chosen, rows, kinds, keys)
+    notes = [*ignored.among({**given, "objective": _asked(given)}), *keys.notes, *kept.notes]
+    ignored.warn(notes)
+    return Loaded(settings, share, rows, kinds, chosen, ids, kept, groups, keys, notes)
+
+
+def _asked(given: dict[str, Any]) -> Any:
+    """The caller's objective, or else the default."""
+    if given["objective"] is not None:
+        return given["objective"]
+    return registry.create("facility-location" if given["query"] is None else "targeted", {})
+
+
+def _objective(given: dict[str, Any], taken: list[Any]) -> Any:
+    objective, data, query, score = _asked(given), given["data"], given["query"], given["score"]
+    if not isinstance(objective, Objective):
+        return objective  # the settings say what is wrong with it
+    columns = Columns.among({**given, "score": score if isinstance(score, str) else None})
+    objective = with_query(objective, query)._on(columns)
+    queries = (getattr(term.objective, "query", None) for term in objective._terms)
+    if not (inputs.is_table(data) and any(map(inputs.is_table, queries))):
+        return objective
+    # A query is read before the data, and must be read by the data's default columns.
+    terms = [(t.objective._needs()._replace(score=False), t.columns) for t in objective._terms]
+    head = data.iloc[:HEAD_ROWS] if hasattr(data, "iloc") else data[:HEAD_ROWS]
+    taken = [name for name in taken if isinstance(name, str)]
+    found = inputs.parse(terms, head, None, None, "data", None, None, taken).default_features
+    roles: Any = found if isinstance(found, dict) else {"features": found or None}
+    return objective._on(Columns.of(**roles))

@@ -1,0 +1,198 @@
+"""Selection without Beam."""
+
+import dataclasses
+from typing import Any
+
+from ..certify import summary as answer
+from ..data import wire
+from ..data.rows import Rows
+from ..errors import FormatError, SubmodError
+from ..features import inputs
+from ..features.columns import RULES
+from ..methods.kept import Kept
+from ..methods.offline import Offline
+from ..methods.selection import TAGS, Selection
+from ..methods.settings import LATER_SETTINGS, Settings
+from ..objectives.base import Objective
+from ..summary import Summary
+from ..validate import check_costs
+
+_NOT_BLANK = "reference", "weights", "idf", "diversity", "categories", "missing"
+
+
+class Sketch:
+    """Picks the best k rows of a stream in one pass, in memory that does not grow with it.
+
+    Args:
+        objective: what makes a set of rows good; see `beam_submod.objectives`.
+        k: the most rows to pick. With a budget it may be left out.
+        budget: the most that the picks may cost together; `update` then needs `costs`. It has its
+            own algorithm and guarantee: see docs/budgets.md.
+        epsilon: the guarantee is at least α/(1+α) - epsilon, where α is the offline algorithm's
+            ratio; for a monotone objective the deterministic algorithm has 1/2 - epsilon.
+        algorithm: deterministic, randomized or extension.
+        offline: auto, greedy, random-greedy, interlaced, guided, exact, or an `Offline`.
+        seed: fixes every random choice.
+        keep: rows that are already chosen, which the picks must complement. A row of the data is
+            taken for one of them if it has one of `keep_ids` or, without those, the same features.
+        keep_ids, keep_scores: as `ids` and `scores` of `update`, for `keep`.
+        estimate: a value a little below the optimum; it replaces the set of guesses.
+        solutions, spacing: the paper's p and ε′, instead of those planned from epsilon.
+        polish: False leaves only the paper's algorithm, with no greedy pool, swaps or refinement.
+        certify: scores every row for the tight bound, even where that costs more than the picks.
+        distinct: rows with identical features count as one, so that no two of them are picked.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        k: int | None = None,
+        *,
+        budget: float | None = None,
+        epsilon: float = 0.1,
+        algorithm: str = "deterministic",
+        offline: str | Offline = "auto",
+        seed: int = 0,
+        keep: Any = None,
+        keep_ids: Any = None,
+        keep_scores: Any = None,
+        estimate: float | None = None,
+        solutions: int | None = None,
+        spacing: float | None = None,
+        polish: bool = True,
+        certify: bool = False,
+        distinct: bool = False,
+    ) -> None:
+        given = locals()
+        names = given.keys() & {field.name for field in dataclasses.fields(Settings)}
+        self._settings = Settings(**{name: given[name] for name in names})
+        self._selection: Selection | None = None
+        self._widths: tuple[int, ...] = ()
+        self._has_ids: bool | None = None
+        self._default_features: list[str] | None = None
+        if keep is not None:
+            self._keep(keep, keep_ids, keep_scores)
+        elif keep_ids is not None or keep_scores is not None:
+            raise SubmodError(
+                "keep_ids and keep_scores describe the rows of keep, which is missing"
+            )
+
+    def update(self, X: Any, ids: Any = None, scores: Any = None, costs: Any = None) -> "Sketch":
+        """Offers more rows. If it raises, the sketch is as it was.
+
+        Args:
+            X: a 2-D array, a SciPy sparse matrix, a list of texts or of token lists, or a pandas
+                or Arrow table. Of a table the objective reads the columns that `objective.on`
+                names, else the numeric ones.
+            ids: one for each row, or the name of their column; by default arrival positions.
+                A row whose id is already stored is skipped.
+            scores: one for each row, for an objective that needs them.
+            costs: under a budget, one for each row, or the name of their column.
+        """
+        check_costs(costs, self._settings.budget, "costs")
+        terms = self._settings.inputs
+        parsed = inputs.parse(terms, X, ids, scores, "X", self._default_features, costs)
+        if not len(parsed.rows):
+            return self
+        if self._has_ids not in (None, ids is not None):
+            raise SubmodError("give ids with every update or with none")
+        selection = self._selection or Selection(self._settings, parsed.kinds)
+        if self._selection is None:
+            selection.copy().fit(parsed.rows[:1], 1, closed=False)  # shows a misfit now, not later
+        elif (parsed.kinds, parsed.rows.widths) != (selection.kinds, self._widths):
+            raise SubmodError(
+                f"X is {_shape(parsed.kinds, parsed.rows.widths)}, "
+                f"but the earlier rows were {_shape(selection.kinds, self._widths)}"
+            )
+        selection.add(self._named(parsed.rows, ids is not None, selection.arrived))
+        self._selection, self._widths = selection, parsed.rows.widths
+        self._has_ids, self._default_features = ids is not None, parsed.default_features
+        return self
+
+    def _named(self, rows: Rows, has_ids: bool, start: int) -> Rows:
+        if has_ids:
+            return rows
+        rows = rows.numbered(start)
+        if not self._settings.distinct:
+            return rows
+        return Rows(rows.matrices, rows.digests(), rows.tags.tolist(), rows.costs)
+
+    def finish(self) -> Summary:
+        """The best rows so far. The sketch is not consumed."""
+        selection = self._selection.copy() if self._selection else Selection(self._settings, ())
+        return _with_ids(answer.finish(selection))
+
+    def to_bytes(self) -> bytes:
+        """The whole sketch as checksummed data, which later releases can open."""
+        data: dict[str, Any] = {
+            "settings": self._settings.to_data(),
+            "stream": self._selection and self._selection.to_data(),
+            "widths": list(self._widths),
+            "has_ids": self._has_ids,
+            "default_features": self._default_features,
+        }
+        tag = TAGS[self._settings.algorithm]
+        if _is_blank(data):
+            settings = {n: v for n, v in data["settings"].items() if n not in LATER_SETTINGS}
+            return wire.dumps(tag, {**data, "settings": settings}, version=1)
+        return wire.dumps(tag, data)
+
+    @classmethod
+    def from_bytes(
+        cls, data: bytes, *, objective: Objective | None = None, offline: Offline | None = None
+    ) -> "Sketch":
+        """Bytes hold no code, so a function of yours must be given again.
+
+        Args:
+            data: what `to_bytes` returned, in this release or an earlier one.
+            objective, offline: the sketch's own, if they hold a function of yours.
+        """
+        tag, saved = wire.loads(data)
+        if tag not in TAGS.values():
+            raise FormatError(f"the data is not a sketch: its tag is {tag!r}")
+        sketch = cls.__new__(cls)
+        try:
+            if _is_blank(saved):  # nothing was begun under the first release's rules
+                saved["settings"]["rules"] = RULES
+            sketch._settings = Settings.from_data(saved["settings"], objective, offline)
+            sketch._selection = saved["stream"] and Selection.from_data(
+                saved["stream"], sketch._settings
+            )
+            sketch._widths, sketch._has_ids = tuple(saved["widths"]), saved["has_ids"]
+            sketch._default_features = saved["default_features"]
+        except (LookupError, TypeError, AttributeError) as error:
+            raise FormatError(f"the sketch is malformed: {error!r}") from error
+        return sketch
+
+    def _keep(self, data: Any, ids: Any, scores: Any) -> None:
+        parsed = inputs.parse(self._settings.inputs, data, ids, scores, "keep", None)
+        rows, kinds, features = parsed
+        if not len(rows):
+            return
+        self._settings.check_kept(len(rows), has_ids=ids is not None, flag="keep_ids")
+        kept = Kept.of(rows, ids is not None, self._settings.distinct)
+        self._selection = Selection(self._settings, kinds, kept, pending=[kept.rows[:0]])
+        self._selection.copy().fit(rows[:1], 1, closed=False)
+        self._widths, self._default_features = rows.widths, features
+
+
+def _is_blank(data: dict[str, Any]) -> bool:
+    """Whether a sketch holds no rows or words, and no setting that format version 1 lacks."""
+    settings = data["settings"]
+    if data["stream"] or any(map(settings.get, ("certify", "distinct", "budget"))):
+        return False
+    given = [{**term["params"], **term["columns"]} for term in settings["objective"]]
+    return all(term.get(name) is None for term in given for name in _NOT_BLANK)
+
+
+def _shape(kinds: tuple[str, ...], widths: tuple[int, ...]) -> str:
+    columns = " + ".join(str(width) for width in widths if width)
+    return " + ".join(kinds) + (f" with {columns} columns" if columns else "")
+
+
+def _with_ids(outcome: answer.Outcome) -> Summary:
+    picks = outcome.picks
+    if picks is None:
+        return dataclasses.replace(outcome.summary, ids=[])
+    ids = picks.tags.tolist() if picks.records is None else list(picks.records)
+    return dataclasses.replace(outcome.summary, ids=ids)

@@ -1,0 +1,1 @@
+"""What limits the picks: a count or a budget, and its division among keys."""

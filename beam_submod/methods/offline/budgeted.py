@@ -1,0 +1,71 @@
+"""Greedy by gain per cost. It proves nothing here: the guarantee comes from the thresholds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...limits.budget import Budget, per_weight
+from ...objectives.function import NO_ROWS, Ground
+from .greedy import greedy, outside
+from .kernels import swap_members
+
+_SWAP_WORK = 1e9  # in the units of Ground.cost
+_SWAP_GAINS = 40  # for each candidate, and one more for each member
+_ROUNDS = 3
+
+
+def by_weight(
+    ground: Ground, budget: Budget, rows: np.ndarray, mix: float, start: np.ndarray = NO_ROWS
+) -> np.ndarray:
+    """The rows that follow `start`. Each is the best for its weight among those that still fit."""
+    view = per_weight(ground, budget.weights(ground.rows.charged, mix), budget.room)
+    return greedy(view, min(budget.most - len(start), len(rows)), rows, start)[0]
+
+
+def best_single(ground: Ground, budget: Budget, rows: np.ndarray) -> np.ndarray:
+    rows = rows[(ground.rows.charged[rows] <= budget.room) & (ground.singles[rows] > ground.tiny)]
+    return rows[[np.argmax(ground.singles[rows])]] if len(rows) else NO_ROWS
+
+
+def greedy_sets(
+    ground: Ground, budget: Budget, rows: np.ndarray, halvings: int = 1
+) -> Iterator[np.ndarray]:
+    """By cost. If that runs out of picks, by gain; and if that runs out of money, by a mix."""
+    low, high = 0.0, 1.0
+    for step in range(2 + halvings):
+        mix = float(step) if step < 2 else (low + high) / 2
+        members = by_weight(ground, budget, rows, mix)
+        yield members
+        low, high = (mix, high) if len(members) == budget.most else (low, mix)
+        if low == high:
+            return
+
+
+def solve(ground: Ground, budget: Budget, given: list[np.ndarray], polish: bool) -> np.ndarray:
+    """The best of the given sets, which must be allowed, and of greedy's."""
+    rows, single = ground.everything, best_single(ground, budget, ground.everything)
+    if not polish:
+        return max([single, *given], key=ground.gained)
+    sets = [*greedy_sets(ground, budget, rows, halvings=5), *given]
+    best = max(sets, key=ground.gained)
+    # A dear row that greedy came too late for matters only where one row is much of the value.
+    if len(single) and 20 * ground.singles[single[0]] > ground.gained(best):
+        others = topped_up(ground, budget, single), by_weight(ground, budget, rows, 1.0)
+        best = max(best, *others, key=ground.gained)
+    return _swapped(ground, budget, best)
+
+
+def topped_up(ground: Ground, budget: Budget, members: np.ndarray) -> np.ndarray:
+    return np.append(members, by_weight(ground, budget, outside(ground, members), 0.0, members))
+
+
+def _swapped(ground: Ground, budget: Budget, members: np.ndarray) -> np.ndarray:
+    """Members give way to better rows that fit into their place."""
+    view, members = per_weight(ground, np.ones(len(ground)), budget.room), members.copy()
+    work = min(_SWAP_WORK / ground.cost(len(members)), _SWAP_GAINS * (len(ground) + 1000))
+    left = int(work)
+    for _ in range(_ROUNDS):
+        if left > 0 and len(members):
+            left = view.run(swap_members, members, view.singles, ground.tiny * 1e3, left)
+            members = topped_up(ground, budget, members)
+    return members

@@ -1,0 +1,155 @@
+"""What one key and window is sent, as bytes in pieces that every runner can shuffle and keep.
+
+Running jobs hold these in their state, so all kinds keep one layout: a list of rows, count,
+rejected, priorities, cutoff, spent and state, with nil or zero where a kind has no such field.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import caps
+from ..data import wire
+from ..data.rows import Rows
+from ..errors import SubmodError
+from ..limits.quotas import Share
+from ..methods.sample import NO_CUTOFF
+from ..transforms.messages import Reasons
+from . import spool
+
+PIECE_BYTES = 2 << 20  # Flink sorts a record in a buffer of fixed size
+_AWAITING, _GRANTED = "awaiting", "granted"
+_PRIORITY_BYTES = 64  # so that a record which was let in is not too large once it is sampled
+
+
+class TooLarge(SubmodError):
+    """One record is past the limit on size."""
+
+
+@dataclass(slots=True)
+class Arrival:
+    """Rows for the stateful step, or in its state."""
+
+    rows: Rows | None = None
+    count: int = 0  # the usable rows that it stands for, those that were filtered out included
+    rejected: Reasons = field(default_factory=dict)
+    spent: Any = None  # what the bounds must know of the rows that were filtered out
+    awaiting: bool = False  # it must wait for the `Beginning` of its key
+
+    def encode(self, folder: str | None = None) -> Iterator[bytes]:
+        """`folder` is the spool, if there is one."""
+        rest = [NO_CUTOFF, self.spent, _AWAITING if self.awaiting else None]
+        return _pieces(self.rows, self.count, self.rejected, None, rest, folder)
+
+
+@dataclass(slots=True)
+class Sampled:
+    """Of `count` usable rows, all those whose priority is at most `cutoff`."""
+
+    rows: Rows
+    priorities: np.ndarray
+    count: int = 0
+    cutoff: int = NO_CUTOFF
+    rejected: Reasons = field(default_factory=dict)
+
+    def encode(self, folder: str | None = None) -> Iterator[bytes]:
+        rest = [self.cutoff, None, None]
+        return _pieces(self.rows, self.count, self.rejected, self.priorities, rest, folder)
+
+
+@dataclass(slots=True)
+class Beginning:
+    """The data of a `KeyState` from which to go on."""
+
+    state: dict[str, Any]
+    expected: int = 0  # the rows that the second pass will account for
+
+    def encode(self) -> bytes:
+        fields: list[Any] = [None, -self.expected, {}, None, NO_CUTOFF, None, self.state]
+        return wire.pack(fields, objects=True)
+
+
+@dataclass(slots=True)
+class Granted:
+    """A key's share of a total."""
+
+    share: Share
+
+    def encode(self) -> bytes:
+        return wire.pack([None, 0, {}, None, NO_CUTOFF, list(self.share), _GRANTED])
+
+
+@dataclass(slots=True)
+class Piece:
+    """Of a `Beginning` that is too large to travel whole."""
+
+    index: int
+    count: int
+    data: bytes
+
+
+def cut(beginning: bytes, folder: str | None) -> Iterator[bytes]:
+    """An encoded `Beginning`, whole or in pieces."""
+    if folder is not None or len(beginning) <= PIECE_BYTES:
+        yield spool.put(folder, beginning)
+        return
+    starts = range(0, len(beginning), PIECE_BYTES)
+    for index, start in enumerate(starts):
+        piece = [index, len(starts), beginning[start : start + PIECE_BYTES]]
+        yield wire.pack([None, 0, {}, None, NO_CUTOFF, None, piece])
+
+
+def put_together(pieces: list[Piece]) -> Beginning:
+    return decode(b"".join(piece.data for piece in sorted(pieces, key=lambda piece: piece.index)))
+
+
+def decode(encoded: bytes) -> Any:
+    """An `Arrival`, a `Sampled`, a `Beginning`, a `Granted` or a `Piece`."""
+    fields = wire.unpack(spool.get(encoded), objects=True)
+    rows, count, rejected, priorities, cutoff, spent, state = fields
+    if isinstance(state, dict):
+        return Beginning(state, -count)
+    if isinstance(state, list):
+        return Piece(*state)
+    if state == _GRANTED:
+        return Granted(Share(*spent))
+    if priorities is not None:
+        return Sampled(Rows.from_data(rows), priorities, count, cutoff, rejected)
+    return Arrival(rows and Rows.from_data(rows), count, rejected, spent, state == _AWAITING)
+
+
+def _pieces(
+    rows: Rows | None,
+    count: int,
+    rejected: Reasons,
+    priorities: Any,
+    rest: list[Any],
+    folder: str | None,
+) -> Iterator[bytes]:
+    """Cuts the rows until each piece is small enough. The first piece has the counts."""
+    size = 0 if rows is None or len(rows) < 2 else rows.nbytes
+    if size <= PIECE_BYTES:
+        data = None if rows is None else rows.to_data()
+        encoded = wire.pack([data, count, rejected, priorities, *rest], objects=True)
+        size = len(encoded)
+        if rows is None or len(rows) < 2 or size <= min(PIECE_BYTES, caps.RECORD_BYTES):
+            if rows and size > caps.RECORD_BYTES + (0 if priorities is None else _PRIORITY_BYTES):
+                raise TooLarge(
+                    f"a record takes {size:,} bytes with its features and the limit is "
+                    f"{caps.RECORD_BYTES:,}; leave its large fields out and join them back by id"
+                )
+            yield spool.put(folder, encoded)
+            return
+        del encoded
+    assert rows is not None
+    step = max(len(rows) * min(PIECE_BYTES, caps.RECORD_BYTES) // size * 7 // 8, 1)
+    if rest[1] is not None:  # what was spent may be large by itself
+        yield from _pieces(None, count, rejected, None, rest, folder)
+        count, rejected, rest = 0, {}, [rest[0], None, rest[2]]
+    for start in range(0, len(rows), step):
+        span = slice(start, start + step)
+        own = None if priorities is None else priorities[span]
+        yield from _pieces(rows[span], count, rejected, own, rest, folder)
+        count, rejected = 0, {}

@@ -1,0 +1,148 @@
+"""Given picks, ours and uniform ones of one key and window, under one function."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...certify import summary as answer
+from ...data.rows import Rows
+from ...errors import counted
+from ...methods import uniform
+from ...methods.sample import Sample
+from ...methods.selection import Selection
+from ...methods.settings import Settings
+from ...objectives.function import Function
+from .all_rows import AllRows
+from .matching import Found
+
+_ROUNDING = 1e-5  # of similarities in single precision
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """What some picks are worth. All values are of one function, with every row as a reference row.
+
+    Attributes:
+        value, selected, cost: the given picks' value together with any kept rows, their number,
+            and their total cost if rows have costs.
+        value_ours, selected_ours, cost_ours: the same for our own picks. They are at most as many,
+            or with costs any number that cost at most as much.
+        value_random: the mean over a few uniform samples within that limit. None if the limit
+            allows more rows than were sampled.
+        upper_bound: no rows of the input within that limit have a higher value. None where no
+            bound over all rows is proved.
+        confidence: with which the bound holds: 1, or 0.99 where it rests on a sample.
+        rows: the usable rows.
+        notes: what a reader should know, such as picks that the input does not hold.
+        key, window_start, window_end: if there are keys or windows.
+    """
+
+    value: float
+    selected: int
+    cost: float | None
+    value_ours: float
+    selected_ours: int
+    cost_ours: float | None
+    value_random: float | None
+    upper_bound: float | None
+    confidence: float | None
+    rows: int
+    notes: list[str] = field(default_factory=list)
+    key: Any = None
+    window_start: dt.datetime | None = None
+    window_end: dt.datetime | None = None
+
+
+class Comparison:
+    """In turn: `begin`, `offer` if it `wants_rest`, `pick`, `cover` if it `wants_all`, `score`."""
+
+    def __init__(self, blank: Selection, found: Found) -> None:
+        """`blank` has the settings, with any k and any budget, and the kept rows."""
+        self._kept, self._notes = blank.kept, list[str]()
+        self._theirs = theirs = self._new(found.rows)
+        if count := len(found.rows) - len(theirs):
+            self._notes.append(f"left out {counted(count, 'pick')} that the kept rows have already")
+        if found.foreign:
+            self._notes.append(
+                f"no row of the input has exactly the features of {counted(found.foreign, 'pick')}"
+                ", so the upper bound need not hold for the picks"
+            )
+        self.settings = _limited(blank.settings, theirs)
+        self._selection = Selection(self.settings, blank.kinds, blank.kept)
+
+    def _new(self, rows: Rows) -> Rows:
+        return self._kept.others(rows) if self._kept else rows
+
+    def begin(self, sample: Sample) -> None:
+        selection, self._population = self._selection, sample.count
+        self._whole = sample.has_every_row
+        if self._kept:
+            selection.pending = [self._kept.rows[:0]]
+        if self._whole and len(sample.rows) < selection.needed:
+            selection.hold(sample.rows)
+        else:
+            selection.add_sample(sample, ample=True)
+        self._random = self._uniform(self._kept.others_in(sample) if self._kept else sample)
+
+    def _uniform(self, sample: Sample) -> list[Rows]:
+        sets = uniform.sets_of(self.settings, sample, len(self._theirs))
+        return [sample.rows.bare()[own] for own in sets]
+
+    @property
+    def wants_rest(self) -> bool:
+        return not self._whole and not self._selection.is_idle()
+
+    def offer(self, rows: Rows) -> None:
+        """Rows that are not in the sample."""
+        self._selection.hold(rows)
+        if self._selection.waiting >= self._selection.needed:
+            self._selection.flush()
+
+    def pick(self) -> None:
+        self._selection.arrived = self._population
+        self._summary, picks, ground, function, _ = answer.finish(self._selection)
+        assert picks is not None and isinstance(function, Function)
+        self._ours = picks.bare() if len(self._theirs) else self._theirs
+        exact = ground is not None and self._summary.value_all_rows is not None
+        self._values = AllRows(function, [self._theirs, self._ours, *self._random], exact)
+        del self._selection
+
+    @property
+    def wants_all(self) -> bool:
+        return self._values.wants_rows
+
+    def cover(self, rows: Rows) -> None:
+        """Every usable row comes once, whether it is in the sample or not."""
+        self._values.add(self._new(rows))
+
+    def score(self) -> Score:
+        value, ours, *random = self._values.result()
+        summary, costed = self._summary, self.settings.budget is not None
+        bound = summary.upper_bound_all_rows if len(self._theirs) else value
+        certain = bound == summary.upper_bound or not len(self._theirs)
+        if bound is None:
+            self._notes.append("no upper bound over all rows is proved for this objective")
+        elif max(value, ours) <= bound + _ROUNDING * abs(bound):
+            bound = max(bound, value, ours)
+        return Score(
+            value=value,
+            selected=len(self._theirs),
+            cost=math.fsum(self._theirs.charged) if costed else None,
+            value_ours=ours,
+            selected_ours=len(self._ours),
+            cost_ours=math.fsum(self._ours.charged) if costed else None,
+            value_random=float(np.mean(random)) if random else None,
+            upper_bound=bound,
+            confidence=None if bound is None else 1.0 if certain else 0.99,
+            rows=self._population,
+            notes=[*self._notes, *(note for note in summary.notes if "upper bound" in note)],
+        )
+
+
+def _limited(settings: Settings, picks: Rows) -> Settings:
+    if settings.budget is None:
+        return replace(settings, k=max(len(picks), 1))
+    return replace(settings, budget=math.fsum(picks.charged) or 1e-300)

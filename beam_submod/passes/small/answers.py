@@ -1,0 +1,200 @@
+"""Which selections can be finished together, and their summaries."""
+
+from collections.abc import Collection
+from dataclasses import MISSING, fields, replace
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...certify import claims
+from ...data.hashing import draws, occurrences
+from ...data.rows import Rows
+from ...methods import offline
+from ...methods.offline.swap import _ROUNDS
+from ...methods.selection import Selection
+from ...methods.settings import Settings
+from ...methods.uniform import SETS
+from ...objectives.facility_location import FacilityLocation
+from ...objectives.feature_based import FeatureBased, Screened
+from ...objectives.function import Function
+from ...objectives.measures.points import moments
+from ...objectives.measures.rbf import _TINY
+from ...objectives.measures.wild import untamed_groups
+from ...objectives.similarity import to_reference
+from . import kernels
+from .summaries import Summaries
+
+# The values that are handled; None stands for any. An unknown parameter is not handled.
+_PARAMETERS: dict[type, dict[str, Any]] = {
+    FeatureBased: {"concave": ("sqrt", "log1p", "min"), "cap": None, "weights": None},
+    FacilityLocation: {"similarity": ("auto", "cosine", "rbf"), "scale": None},
+}
+# The settings that may differ from their defaults. Any other sends a key to the general path.
+_SETTINGS = (
+    "objective",
+    "k",
+    "epsilon",
+    "algorithm",
+    "offline",
+    "seed",
+    "estimate",
+    "solutions",
+    "spacing",
+    "distinct",
+)
+_HELD_SIMS = 1 << 18
+
+
+class Answers(NamedTuple):
+    groups: np.ndarray  # those that have an answer
+    summaries: Summaries  # with neither ids nor records
+    picks: np.ndarray  # of those groups in turn, as positions among all rows
+
+
+def sets_only(options: Any, names: Collection[str]) -> bool:
+    """Whether every field of a dataclass, other than those named, has its default."""
+    for field in fields(options):
+        default = field.default if field.default_factory is MISSING else field.default_factory()
+        if field.name not in names and getattr(options, field.name) != default:
+            return False
+    return True
+
+
+def handles(settings: Settings, kinds: tuple[str, ...]) -> bool:
+    """Whether `finish` can do all that the settings ask for."""
+    (weight, part, columns), *others = settings.objective._terms
+    known = _PARAMETERS.get(type(part))
+    if others or weight != 1 or known is None or columns.mixed:
+        return False
+    given = {name: value for name, value in part._params().items() if value is not None}
+    return (
+        all(n in known and (known[n] is None or v in known[n]) for n, v in given.items())
+        and kinds[0] in ("features", "vector")
+        and settings.offline in ("auto", "greedy")
+        and sets_only(settings, _SETTINGS)
+    )
+
+
+def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.ndarray) -> Answers:
+    """Group g has the rows from `starts[g]` up to `starts[g + 1]`, from 1 to a few hundred.
+
+    A group with anything unusual, such as a repeated id or a wild cell, gets no answer here.
+    """
+    sizes = np.diff(starts)
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    example = rows.bare()[:1]
+    function = Selection(settings, kinds).fit(example, 1, closed=True)
+    shuffled = np.concatenate([_shuffled(size, settings.seed) for size in sizes.tolist()])
+    task = kernels.Task(starts, shuffled, settings.k, _ROUNDS, 1 << 60, SETS)
+    per_row = np.zeros(len(rows), np.int64), np.zeros(len(rows))
+    found = kernels.Found(*per_row, np.zeros_like(sizes), *np.zeros((3, len(sizes))))
+    matrix = np.ascontiguousarray(rows.matrices[0], np.float64)
+    part = settings.objective._terms[0].objective
+    if isinstance(part, FacilityLocation):
+        # In the general path's order, so that rounding breaks ties alike.
+        digests = rows.digests()
+        order = np.lexsort((draws(digests, settings.seed), groups))
+        points, gammas = _placed(part, kinds[0], matrix, order, starts)
+        if gammas.all() and int(sizes @ sizes) * points.shape[1] <= _TINY * len(sizes):
+            kernels.narrow_rbf(points, order, gammas, task, found)
+        else:
+            _facility_location(points, points[order], gammas, task, found)
+        # Rows that add nothing measurable would have to make up the number.
+        found.counts[found.counts < np.minimum(_distinct(digests, groups), settings.k)] = 0
+        if part._is_rbf(kinds[0]) or part._is_scaled(kinds[0]):
+            found.counts[untamed_groups(matrix, starts, part._is_scaled(kinds[0]))] = 0
+    else:
+        state = function.bind(example, 1).states[0]
+        state = state.exact if isinstance(state, Screened) else state
+        kernels.feature_based(state._replace(matrix=matrix), task, found)
+    found.counts[_distinct(rows.tags, groups) < sizes] = 0
+    if settings.distinct:
+        found.counts[_distinct(rows.digests(), groups) < sizes] = 0
+    picked = np.arange(len(rows)) - starts[groups] < found.counts[groups]
+    done = np.flatnonzero(found.counts)
+    found = kernels.Found(*(own[picked] for own in found[:2]), *(own[done] for own in found[2:]))
+    summaries = _summaries(Selection(settings, kinds), function, sizes[done].tolist(), found)
+    return Answers(done, summaries, found.picks)
+
+
+@lru_cache(maxsize=1024)
+def _shuffled(rows: int, seed: int) -> np.ndarray:
+    return np.random.default_rng([seed, 2]).permutation(rows)
+
+
+def _distinct(words: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """How many different words each group has."""
+    first = occurrences(words ^ draws(groups, 0).view(np.int64)) == 0
+    return np.bincount(groups[first], minlength=groups[-1] + 1)
+
+
+def _placed(
+    part: FacilityLocation, kind: str, matrix: np.ndarray, order: np.ndarray, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points and each group's gamma, as `Similar._fit` and `place` have them."""
+    rbf, scaled, sizes = part._is_rbf(kind), part._is_scaled(kind), np.diff(starts)
+    gammas = np.zeros(len(sizes))
+    if rbf or scaled:
+        sample = matrix[order]
+        both = np.array([moments(sample[a:b]) for a, b in pairwise(starts.tolist())])
+        means, variances = both[:, 0], both[:, 1]
+        matrix = matrix - np.repeat(means, sizes, axis=0)
+    if scaled:
+        matrix /= np.repeat(np.sqrt(np.where(variances > 0, variances, 1.0)), sizes, axis=0)
+    if rbf:
+        total = np.count_nonzero(variances, axis=1) if scaled else variances.sum(axis=1)
+        return matrix, 1 / np.where(total > 1e-300, total, 1.0)
+    lengths = np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+    return matrix / np.where(lengths > 0, lengths, 1.0)[:, None], gammas
+
+
+def _facility_location(
+    points: np.ndarray,
+    references: np.ndarray,
+    gammas: np.ndarray,
+    task: kernels.Task,
+    found: kernels.Found,
+) -> None:
+    sims, held, spans = [], 0, pairwise(task.starts.tolist())
+    for stop, ((a, b), gamma) in enumerate(zip(spans, gammas.tolist(), strict=True), 1):
+        fit = {"gamma": gamma, "reference": references[a:b]}
+        sims.append(to_reference(fit, points[a:b], precise=True).ravel())
+        held += len(sims[-1])
+        if held > _HELD_SIMS or stop == len(gammas):
+            kernels.facility_location(np.concatenate(sims), stop - len(sims), stop, task, found)
+            sims, held = [], 0
+
+
+def _summaries(
+    empty: Selection, function: Function, sizes: list[int], found: kernels.Found
+) -> Summaries:
+    promise = offline.promise(empty.settings.offline, function.monotone, empty.settings.k)
+    # Without a selector, the claim does not depend on the value or the bound.
+    claim = claims.claim_of(empty, function, promise, 0.0, 0.0)
+    counts, values, bounds = found.counts.tolist(), found.values.tolist(), []
+    for value, bound in zip(
+        values, np.minimum(found.bounds, function.maximum).tolist(), strict=True
+    ):
+        wide = bound if bound == value else claims.widened(function, bound, 0.0, 0.0)
+        bounds.append(claims.reported(wide, value, claim, 0.0))
+    shapes: dict[tuple[int, int], int] = {}
+    columns = {
+        **dict.fromkeys(("value", "value_all_rows"), values),
+        **dict.fromkeys(("upper_bound", "upper_bound_all_rows"), bounds),
+        **dict.fromkeys(("seen", "stored"), sizes),
+        "value_random": found.random_values.tolist(),
+        "notes": [shapes.setdefault(pair, len(shapes)) for pair in zip(sizes, counts, strict=True)],
+    }
+    notes = [
+        [*claims.notes_of(replace(empty, arrived=size, fitted_at=size), None, count), *claim.notes]
+        for size, count in shapes
+    ]
+    shared: dict[str, Any] = {
+        "ids": None,
+        "guarantee": claim.ratio,
+        "in_expectation": claim.in_expectation,
+    }
+    shared["basis"] = claims.basis_of(empty)
+    return Summaries(shared, columns, {"gains": found.gains.tolist()}, counts, notes)

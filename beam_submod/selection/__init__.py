@@ -1,1 +1,0 @@
-"""One selection, from its first row to its summary."""
