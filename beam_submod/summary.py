@@ -11,9 +11,11 @@ class Summary:
 
     Attributes:
         ids: the picks' ids. A pipeline that names no id column has None here.
-        gains: what each pick adds to those before it; they add up to `value` less f(∅).
+        gains: what each pick adds to those before it; they add up to `value` less f(∅). Where f
+            has too few reference rows to show that, they are estimated from more rows.
         value: f of the picks, together with any kept rows.
-        guarantee: the worst case of value / optimum, or None if nothing is proved.
+        guarantee: a proved least share of value / optimum, or None. It is for f, which has the
+            reference rows that `basis` names. After a search it is what this run's picks prove.
         in_expectation: the guarantee holds for the mean over seeds, not for each run.
         upper_bound: no k rows of this input have a higher value. It holds for each run.
         basis: the rows from which f took its reference rows, scales and kernel width: "sample" for
@@ -35,6 +37,8 @@ class Summary:
         weights: if asked for, how many rows each pick stands for. They add up to the rows used.
         cost: under a budget, what the picks cost together. The optimum, the bounds and the uniform
             rows are then those within the budget.
+        method: what gave the picks: "thresholds" for the paper's algorithm, "regions" for the
+            search on a uniform sample, or "in-memory" for a short input. None without rows.
     """
 
     ids: list[Any] | None
@@ -60,3 +64,4 @@ class Summary:
     cost: float | None = None
     value_error: float = 0.0
     lead_error: float = 0.0
+    method: str | None = None

@@ -9,9 +9,10 @@ import numpy as np
 
 from beam_submod import Sketch
 from beam_submod.features import inputs
-from beam_submod.methods.selection import Kept, Selection
+from beam_submod.methods.fitting import Fitter
+from beam_submod.methods.selection import Kept
 from beam_submod.methods.settings import Settings
-from beam_submod.methods.thresholds.selector import Selector
+from beam_submod.methods.thresholds.state import Thresholds
 
 ROOT = Path(__file__).parents[1]
 
@@ -21,7 +22,7 @@ def prepared(objective, X, k, *, scores=None, keep=None, **options):
     settings = Settings(objective, k, **options)
     rows, kinds, _ = inputs.parse(settings.inputs, X, None, scores, "X", None)
     kept = None if keep is None else Kept.of(rows[np.array(keep)], True, False)
-    return settings, Selection(settings, kinds, kept).fit(rows, len(rows), closed=True), rows
+    return settings, Fitter(settings, kinds, kept).fit_to_all(rows, closed=True), rows
 
 
 def ground_of(objective, X, k, *, precise=True, **options):
@@ -32,15 +33,15 @@ def ground_of(objective, X, k, *, precise=True, **options):
 def fed(objective, X, k, cuts=(), **options):
     """A selector that got the rows in chunks that end at `cuts`."""
     settings, function, rows = prepared(objective, X, k, **options)
-    selector = Selector(settings, function, rows[:0])
+    selector = Thresholds(settings, function, rows[:0])
     for chunk in np.split(np.arange(len(rows)), sorted(cuts)):
-        selector.feed(rows[chunk])
+        selector.update(rows[chunk], 0)
     return selector
 
 
 def solutions_of(selector):
     """For each level of the chosen algorithm, its solutions as lists of tags."""
-    tags = selector.stored.tags
+    tags = selector.union.tags
     return {
         level: [tags[guess.solution(i)].tolist() for i in range(len(guess.sizes))]
         for level, guess in selector.algorithms[0].guesses.items()
@@ -52,6 +53,16 @@ def streaming_sketch(objective, k, chunk_rows, **options):
     sketch = Sketch(objective, k, **options)
     vars(sketch._settings)["chunk_rows"] = chunk_rows
     return sketch
+
+
+def limit_samples(monkeypatch, rows):
+    monkeypatch.setattr("beam_submod.methods.sample_size._rows_wanted", lambda *_: rows)
+
+
+def limit_filter_samples(monkeypatch, rows):
+    """Those by which the first of two passes sets the thresholds, unless f needs more."""
+    monkeypatch.setattr("beam_submod.methods.sample_size._FILTER_ROWS", rows)
+    monkeypatch.setattr("beam_submod.methods.sample_size._FILTER_ROWS_A_PICK", 0)
 
 
 def indices(rows):

@@ -66,7 +66,7 @@ def test_the_basis_says_where_f_came_from():
 def test_the_sample_does_not_depend_on_the_order():
     objective = FacilityLocation(reference_size=32)
     sketches = [Sketch(objective, 3, polish=False).update(rows) for rows in (X, X[::-1])]
-    fits = [sketch._selection.selector.function.fits for sketch in sketches]
+    fits = [sketch._selection.thresholds.function.fits for sketch in sketches]
     assert (fits[0][0]["reference"] == fits[1][0]["reference"]).all()
 
 
@@ -111,7 +111,7 @@ def test_a_row_delivered_twice_is_picked_once(chunk_rows):
     sketch.update(X[[0, 1, 0, 2]], ids=[7, 8, 7, 9]).update(X[[1, 2]], ids=["8", 9.0])
     summary = sketch.finish()
     assert sorted(summary.ids) == [7, 8, 9]
-    assert "3 rows repeated the id of a stored row and were skipped" in summary.notes
+    assert "3 rows repeated the id of a stored row and were skipped" in summary.notes[-1]
 
 
 @pytest.mark.parametrize("rows", [200, 9000], ids=["whole", "streamed"])

@@ -12,6 +12,7 @@ from ..data.chance import Stream, generator
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features import inputs
+from ..methods.fitting import Fitter
 from ..methods.selection import Selection
 from ..methods.settings import Settings
 from ..objectives.base import Objective, Sample, Term
@@ -111,8 +112,8 @@ class _Part:
         part = term.objective
 
         def bind(objective: Objective) -> Ground:
-            selection = Selection(Settings(objective._on(term.columns), 1, seed=seed), (kind,))
-            return selection.fit(rows, len(rows), closed=True).bind(rows, largest, precise=True)
+            fitter = Fitter(Settings(objective._on(term.columns), 1, seed=seed), (kind,))
+            return fitter.fit_to_all(rows, closed=True).bind(rows, largest, precise=True)
 
         self._ground, self._shortcut = bind(part), None
         self._declared = self._ground.function
@@ -198,7 +199,7 @@ def _check_serialization(
         sketch = Sketch(objective, _SAVED_PICKS, seed=settings.seed)
         sketch._selection = Selection(sketch._settings, kinds)
         sketch._selection.add(rows.bare())
-        sketch._selection.flush()
+        sketch._selection.offer()
         return sketch
 
     def saved() -> Sketch:

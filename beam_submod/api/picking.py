@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.rows import Rows
-from ..limits import quotas as shares
+from ..limits.quotas import Quota, quotas_of
 from ..methods.nearest import Nearest, counts_of, similar_term
 from ..methods.offline import Offline
-from ..methods.sample import Sample
 from ..methods.selection import Selection
 from ..objectives import Objective
+from ..passes.key_state import KeyState
 from ..summary import Summary
 from ..validate import count_of
 from .loading import Loaded, load
@@ -81,7 +81,7 @@ def select(
     if weights:
         similar_term(loaded.settings.objective)  # it refuses an objective without a similarity
     for (name, places), share in zip(loaded.groups.items(), _shares(loaded), strict=True):
-        selection = Selection(share.applied(loaded.settings), loaded.kinds, loaded.kept.of(name))
+        selection = Selection(loaded.settings.with_quota(share), loaded.kinds, loaded.kept.of(name))
         summary = _summary(selection, share, loaded.rows_of(places), weights)
         positions = summary.ids or []
         ids = positions if loaded.ids is None else [loaded.ids[at] for at in positions]
@@ -95,30 +95,26 @@ def select(
     return found[None] if key is None else found
 
 
-def _shares(loaded: Loaded) -> list[shares.Share]:
+def _shares(loaded: Loaded) -> list[Quota]:
     """What each key may pick."""
     settings, share, sizes = loaded.settings, loaded.share, []
     if not settings.split:
         groups = loaded.groups.values()
         counts = (count_of(share, len(own)) if share else settings.k for own in groups)
-        return [shares.Share(count, settings.budget) for count in counts]
+        return [Quota(count, settings.budget) for count in counts]
     for name, places in loaded.groups.items():
         selection = Selection(settings, loaded.kinds, loaded.kept.of(name))
-        sample = Sample.of_all(loaded.rows_of(places), settings.seed, settings.distinct)
-        sizes.append(shares.size_of(selection, sample, len(places)))
-    return shares.shares_of(settings, sizes)
+        state = KeyState(None, b"", selection, len(places))  # type: ignore[arg-type]
+        sizes.append(state.size(selection.fitter.sample_of(loaded.rows_of(places))))
+    return quotas_of(settings.total, settings.split, sizes)
 
 
-def _summary(selection: Selection, share: shares.Share, rows: Rows, weights: bool) -> Summary:
+def _summary(selection: Selection, share: Quota, rows: Rows, weights: bool) -> Summary:
     """Its ids are positions."""
     settings = selection.settings
-    if selection.kept:
-        selection.pending = [selection.kept.rows[:0]]
-    if len(rows) >= selection.needed and share.k != 0:
-        selection.add_sample(Sample.of_all(rows, settings.seed, settings.distinct), ample=True)
-    elif len(rows):
-        selection.hold(rows)
-    outcome = shares.finish(selection, share)
+    if len(rows) or selection.kept:
+        selection.add_sample(selection.fitter.sample_of(rows), ample=True)
+    outcome = KeyState(None, b"", selection, quota=share).finish()  # type: ignore[arg-type]
     summary = _with_ids(outcome)
     if not weights:
         return summary

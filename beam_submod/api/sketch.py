@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from ..certify import summary as answer
+from ..certify.summary import Outcome, certify
 from ..data import wire
 from ..data.rows import Rows
 from ..errors import FormatError, SubmodError
@@ -98,13 +98,13 @@ class Sketch:
             raise SubmodError("give ids with every update or with none")
         selection = self._selection or Selection(self._settings, parsed.kinds)
         if self._selection is None:
-            selection.copy().fit(parsed.rows[:1], 1, closed=False)  # shows a misfit now, not later
-        elif (parsed.kinds, parsed.rows.widths) != (selection.kinds, self._widths):
+            selection.fitter.fit_to_all(parsed.rows[:1], closed=False)  # shows a misfit at once
+        elif (parsed.kinds, parsed.rows.widths) != (selection.fitter.kinds, self._widths):
             raise SubmodError(
                 f"X is {_shape(parsed.kinds, parsed.rows.widths)}, "
-                f"but the earlier rows were {_shape(selection.kinds, self._widths)}"
+                f"but the earlier rows were {_shape(selection.fitter.kinds, self._widths)}"
             )
-        selection.add(self._named(parsed.rows, ids is not None, selection.arrived))
+        selection.add(self._named(parsed.rows, ids is not None, selection.seen))
         self._selection, self._widths = selection, parsed.rows.widths
         self._has_ids, self._default_features = ids is not None, parsed.default_features
         return self
@@ -120,7 +120,7 @@ class Sketch:
     def finish(self) -> Summary:
         """The best rows so far. The sketch is not consumed."""
         selection = self._selection.copy() if self._selection else Selection(self._settings, ())
-        return _with_ids(answer.finish(selection))
+        return _with_ids(certify(self._settings, selection.answer()))
 
     def to_bytes(self) -> bytes:
         """The whole sketch as checksummed data, which later releases can open."""
@@ -171,8 +171,9 @@ class Sketch:
             return
         self._settings.check_kept(len(rows), has_ids=ids is not None, flag="keep_ids")
         kept = Kept.of(rows, ids is not None, self._settings.distinct)
-        self._selection = Selection(self._settings, kinds, kept, pending=[kept.rows[:0]])
-        self._selection.copy().fit(rows[:1], 1, closed=False)
+        self._selection = Selection(self._settings, kinds, kept)
+        self._selection.hold(kept.rows[:0])  # so that it has an answer, though no row comes
+        self._selection.fitter.fit_to_all(rows[:1], closed=False)
         self._widths, self._default_features = rows.widths, features
 
 
@@ -190,7 +191,7 @@ def _shape(kinds: tuple[str, ...], widths: tuple[int, ...]) -> str:
     return " + ".join(kinds) + (f" with {columns} columns" if columns else "")
 
 
-def _with_ids(outcome: answer.Outcome) -> Summary:
+def _with_ids(outcome: Outcome) -> Summary:
     picks = outcome.picks
     if picks is None:
         return dataclasses.replace(outcome.summary, ids=[])

@@ -1,31 +1,33 @@
 """Upper bounds on the optimum of the rows that were seen. docs/bounds.md proves each."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..limits.best import Limit, best_of
+from ..limits import Count, Limit
+from ..limits.best import best_of
 from ..methods.offline.greedy import outside
-from ..methods.prices.certificate import Certificate
 from ..methods.prices.fit import Pricing
 from ..methods.prices.tangent import tangent_bound
 from ..methods.prices.terms import Prices, has_prices
+from ..methods.settings import Settings
 from ..methods.thresholds.kernels import best_gains, bound_each, sum_of_best
-from ..methods.thresholds.selector import Selector
-from ..objectives.function import NO_ROWS, Ground
+from ..methods.thresholds.state import Thresholds
+from ..objectives.function import NO_ROWS, Function, Ground
+from .claims import widened
 
+_RISK = 0.01  # that the bound over all rows fails
 _WORTH_PRICING = 2048  # with fewer rows, a fit takes longer than the selection
 
 
-def bound_of_selector(ground: Ground, selector: Selector) -> float:
-    """The ground is the selector's stored rows."""
+def bound_of_thresholds(ground: Ground, thresholds: Thresholds) -> float:
+    """The ground is their union. The bound is widened for rounding."""
     function, empty = ground.function, ground.empty_value
-    if not (ledger := selector.ledger).scoring:
+    if not (ledger := thresholds.ledger).scoring:
         return function.maximum
     singles, conflicts = ledger.gains()
     bounds = [function.maximum, empty + singles]
-    for algorithm in [] if selector.resting else selector.algorithms:
+    for algorithm in [] if thresholds.resting else thresholds.algorithms:
         if algorithm.plan.algorithm != "deterministic":
             continue
         for level, guess in algorithm.guesses.items():
@@ -39,8 +41,8 @@ def bound_of_selector(ground: Ground, selector: Selector) -> float:
                 rest = ground.run(bound_each, guess.members, guess.sizes, threshold)
                 bounds.append(_from_disjoint_sets(empty + guess.values + rest))
     if ledger.certificate:
-        bounds.append(empty + ledger.certificate.bound(selector.pool.best_gain))
-    return min(min(bounds) + conflicts, function.maximum)
+        bounds.append(empty + ledger.certificate.bound(thresholds.pool.best_gain))
+    return widened(function, min(bounds) + conflicts, empty, function.rounding)
 
 
 def _from_disjoint_sets(bounds: np.ndarray) -> float:
@@ -62,51 +64,46 @@ def bound_of_all(
         if has_prices(function):
             pricing = Pricing(ground, [Prices()] * len(function.terms), best_of(limit), picks)
             bound = min(bound, pricing.fit(sum(gained)).bound)
-        elif isinstance(limit, int):
-            bound = min(bound, tangent_bound(ground, limit, picks, sum(gained)))
+        elif isinstance(limit, Count):
+            bound = min(bound, tangent_bound(ground, limit.most, picks, sum(gained)))
     return ground.empty_value + bound
 
 
 def _best_over(ground: Ground, limit: Limit, members: np.ndarray) -> float:
     """The most that the other rows' gains over the members add up to, in an allowed set."""
-    if isinstance(limit, int) and len(members):
-        return ground.run(best_gains, members, len(ground), limit)
-    if isinstance(limit, int):
-        return sum_of_best(ground.singles, limit)
+    if isinstance(limit, Count) and len(members):
+        return ground.run(best_gains, members, len(ground), limit.most)
+    if isinstance(limit, Count):
+        return sum_of_best(ground.singles, limit.most)
     others = outside(ground, members)
     gains = ground.gains(members, others, 0.0) if len(members) else ground.singles
     return best_of(limit).plus(gains, ground.rows.charged[others]).total
 
 
-def shard_facts(ground: Ground, selector: Selector | None, limit: Limit) -> dict[str, Any]:
-    """What `bound_of_shards` needs of one shard. With no selector, the ground has its rows."""
-    function, singles, certificate = ground.function, None, None
-    if selector is None:
-        singles = best_of(limit).plus(ground.singles, ground.rows.costs).to_data()
-        if has_prices(function):
-            certificate = Certificate.new(function, limit).noting(ground, ground.everything)
-    elif selector.ledger.scoring:
-        singles, certificate = selector.ledger.with_conflicts()
-    return {"singles": singles, "certificate": certificate and certificate.to_data()}
+def bound_over_all_rows(
+    settings: Settings, function: Function, under_f: float, population: int
+) -> float:
+    """From a bound under f, whose reference rows are uniform and independent of its scales."""
+    sizes = {term: len(function.fits[term]["reference"]) for term in settings.covering}
+    sizes = {term: size for term, size in sizes.items() if 0 < size < population}
+    if not sizes:
+        return under_f
+    surprise = math.log(len(sizes) / _RISK)
+    if len(function.terms) == 1:
+        weight = function.terms[0].weight
+        return weight * _highest_mean(under_f / weight, surprise / sizes[0])
+    slack = (function.terms[t].weight * math.sqrt(surprise / 2 / n) for t, n in sizes.items())
+    return min(under_f + sum(slack), function.maximum)
 
 
-def bound_of_shards(ground: Ground, limit: Limit, facts: list[Any], bounds: list[float]) -> float:
-    """From each shard's facts and its own upper bound, with the margin for rounding added.
-
-    The ground is any over the shards' common f. A shard of format 1 gives only its singles.
-    """
-    function, empty, gain = ground.function, ground.empty_value, math.inf
-    facts = [f if isinstance(f, dict) else {"singles": f, "certificate": None} for f in facts]
-    if all(shard["singles"] is not None for shard in facts):
-        best = best_of(limit)
-        for singles in (shard["singles"] for shard in facts):
-            counted = isinstance(limit, int)
-            best = best.plus(singles) if counted else best.joined(best_of(limit, singles))
-        gain = best.total
-    if all(shard["certificate"] for shard in facts):
-        united = Certificate.new(function, limit)
-        for shard in facts:
-            united = united.joined(Certificate.from_data(shard["certificate"], function, limit))
-        gain = min(gain, united.bound(0.0))
-    gain += function.rounding * (gain + abs(empty))
-    return min(empty + min(gain, sum(bound - empty for bound in bounds)), function.maximum)
+def _highest_mean(seen: float, divergence: float) -> float:
+    """The largest mean whose relative entropy from the `seen` one is within the divergence."""
+    if seen >= 1 - 1e-9:
+        return 1.0
+    seen = max(seen, 1e-12)
+    low, high = seen, 1.0
+    for _ in range(30):
+        mean = (low + high) / 2
+        entropy = seen * math.log(seen / mean) + (1 - seen) * math.log((1 - seen) / (1 - mean))
+        low, high = (mean, high) if entropy < divergence else (low, mean)
+    return high

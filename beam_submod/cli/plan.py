@@ -8,6 +8,7 @@ import numpy as np
 from .. import caps
 from ..errors import counted
 from ..methods import offline
+from ..methods.sample_size import RowSize, needs_of
 from ..methods.settings import Settings
 from ..methods.thresholds.plan import Plan
 from ..methods.thresholds.pool import pool_size
@@ -36,14 +37,15 @@ def run(args: argparse.Namespace, console: Console) -> None:
     settings = Settings(objective, **{name: getattr(args, name) for name in names})
     terms = objective._terms
     non_negative = all(term.objective._is_non_negative(None) for term in terms)
-    plans, selector = settings.plans(non_negative), settings.of_selector
+    plans, selector = settings.plans(non_negative), settings.for_thresholds
     pool = pool_size(selector.k)
 
     stored = sum(_most_rows(plan, selector) for plan in plans) + pool + selector.k
     fitted = sample_size(settings.objective, ["features"] * len(terms), args.k)
     waiting = max(settings.chunk_rows, fitted)
-    if settings.refines:  # The sample is trimmed lazily, so it may be held twice over.
-        fitted += 2 * settings.sample_rows(False, (dimensions + 1) * _NUMBER_BYTES)
+    if settings.method.keeps_sample:  # The sample is trimmed lazily, so it may be held twice over.
+        row_bytes = (dimensions + 1) * _NUMBER_BYTES
+        fitted += 2 * needs_of(settings, RowSize(row_bytes, row_bytes, dimensions)).size
     size = (stored + waiting + fitted) * (dimensions + 1) * _NUMBER_BYTES
     gains = 1 + sum(_most_guesses(plan, selector) * _gains_per_guess(plan) for plan in plans)
     facts = [

@@ -8,14 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data.rows import Rows
 from ..errors import FormatError
-from ..methods.offline.budgeted import greedy_sets
-from ..methods.offline.greedy import greedy
-from ..objectives.function import Function, Ground
-from .budget import Budget
+from . import Budget, Count, Limit
 
-Limit = int | Budget
 Costs = Any  # of the rows that have the scores; None where there is no budget
 _STEP = math.log(1.005)  # between the densities at which a knapsack is evaluated
 _TOP = 130_000  # the level of rows that weigh nothing, whose density is still a finite number
@@ -28,21 +23,12 @@ def highest(scores: np.ndarray, count: int) -> np.ndarray:
     return np.argpartition(scores, len(scores) - count)[len(scores) - count :]
 
 
-def ground_within(limit: Limit, function: Function, rows: Rows) -> Ground:
-    """f over the rows, for the sets that the limit allows."""
-    if isinstance(limit, int):
-        return function.bind(rows, limit)
-    ground = function.bind(rows, min(limit.fitting(rows.charged) + 1, limit.most))
-    ground.allowed = np.flatnonzero(rows.charged <= limit.room)
-    return ground
-
-
 class BestK(NamedTuple):
     scores: np.ndarray  # k of them, descending
 
     @property
-    def limit(self) -> int:
-        return len(self.scores)
+    def limit(self) -> Count:
+        return Count(len(self.scores))
 
     @property
     def total(self) -> float:
@@ -54,22 +40,22 @@ class BestK(NamedTuple):
 
     def plus(self, scores: np.ndarray, costs: Costs = None) -> "BestK":
         every = np.concatenate([self.scores, scores[scores > self.scores[-1]]])
-        return BestK(np.sort(every[highest(every, self.limit)])[::-1].copy())
+        return BestK(np.sort(every[highest(every, len(self.scores))])[::-1].copy())
 
     def joined(self, other: "BestK") -> "BestK":
         return self.plus(other.scores)
 
     def emptied(self) -> "BestK":
         """For more rows, to be joined to this one. It has the same floors."""
-        return BestK(np.full(self.limit, self.scores[-1]))
+        return BestK(np.full(len(self.scores), self.scores[-1]))
 
-    def narrowed(self, limit: int) -> "BestK":
-        return BestK(self.scores[:limit])
+    def narrowed(self, limit: Count) -> "BestK":
+        return BestK(self.scores[: limit.most])
 
     def choose(self, scores: np.ndarray, costs: Costs) -> tuple[float, np.ndarray]:
         """The total with these rows, and those of them that are part of it."""
         every = np.concatenate([scores, self.scores])
-        chosen = highest(every, self.limit)
+        chosen = highest(every, len(self.scores))
         return float(every[chosen].sum()), chosen[chosen < len(scores)]
 
     def merits(self, scores: np.ndarray, costs: Costs) -> np.ndarray:
@@ -78,15 +64,11 @@ class BestK(NamedTuple):
 
     def set_size(self, scores: np.ndarray, costs: Costs) -> int:
         """How many of the best rows make a set."""
-        return self.limit
+        return len(self.scores)
 
     def least_merit(self, scores: np.ndarray, costs: Costs) -> float:
         """Of the rows in the total with these."""
         return float(self.plus(scores).scores[-1])
-
-    def picks(self, ground: Ground) -> np.ndarray:
-        """A good allowed set."""
-        return greedy(ground, self.limit, ground.everything)[0]
 
     def to_data(self) -> Any:
         return self.scores
@@ -195,9 +177,6 @@ class Knapsack(NamedTuple):
         merits, count = np.sort(self.merits(scores, costs)), self.set_size(scores, costs)
         return float(merits[-count]) if count <= len(merits) else 0.0
 
-    def picks(self, ground: Ground) -> np.ndarray:
-        return max(greedy_sets(ground, self.limit, ground.everything), key=ground.gained)
-
     def to_data(self) -> Any:
         return list(map(list, self.frontiers))
 
@@ -216,7 +195,7 @@ def best_of(limit: Limit, saved: Any = None) -> Best:
         best: Best = Knapsack(limit, tuple(frontiers), limit)
         sound = [len({*map(len, f[:3])}) for f in frontiers] == [1] * len(limit.mixes)
     else:
-        best = BestK(np.zeros(limit) if saved is None else saved)
+        best = BestK(np.zeros(limit.most) if saved is None else saved)
         sound = best.limit == limit
     if not sound:
         raise FormatError("the saved prices have parts of different lengths")

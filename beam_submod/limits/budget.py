@@ -6,10 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..objectives.function import Ground
+from ..data.chance import Stream, generator
+from ..data.rows import Rows
+from ..objectives.function import Function, Ground
 from ..objectives.state import add, clear, gain
+from .count import uniform_set_count
 
 _SLACK = 1 + 1e-12  # so that 0.1 and 0.2 fit into 0.3
+_PASSED_OVER = 256
 _FREE = 1e-9  # the weight of a row that costs nothing; such rows go first, by their gain
 
 
@@ -50,6 +54,25 @@ class Budget(NamedTuple):
                 taken.append(row)
                 left -= cost
         return np.array(taken, np.int64)
+
+    def ground(self, function: Function, rows: Rows) -> Ground:
+        """f over the rows, for the sets that the limit allows."""
+        ground = function.bind(rows, min(self.fitting(rows.charged) + 1, self.most))
+        ground.allowed = np.flatnonzero(rows.charged <= self.room)
+        return ground
+
+    def uniform_sets(self, costs: np.ndarray, size: int, seed: int) -> list[np.ndarray]:
+        """Each takes rows in a random order, until it has passed over many that no longer fit."""
+        rng, sets = generator(seed, Stream.UNIFORM_SETS), list[np.ndarray]()
+        fits = np.flatnonzero(costs <= self.room)
+        while not sets or len(sets) < uniform_set_count(len(sets[0])):
+            order, drawn = fits[:0], _PASSED_OVER
+            while len(order) < min(len(fits), self.prefix(costs[order]) + _PASSED_OVER):
+                drawn = min(4 * drawn, len(fits))
+                order = rng.choice(fits, drawn, replace=False)
+            order = order[: self.prefix(costs[order]) + _PASSED_OVER]
+            sets.append(order[self.in_turn(costs[order])])
+        return sets
 
     def spent(self, costs: np.ndarray) -> float:
         total = math.fsum(costs.tolist())

@@ -5,7 +5,7 @@ import numpy as np
 from ..data.matrix import Matrix
 from ..errors import SubmodError
 from ..objectives.base import Fit, Objective
-from ..objectives.similarity import Similar, place, to_reference
+from ..objectives.similarity import place, to_reference
 from ..threads import in_parallel, spans
 
 _CELLS = 1 << 21  # similarities that are held at once
@@ -20,7 +20,7 @@ def place_of(objective: Objective, index: int) -> int:
 def similar_term(objective: Objective) -> tuple[int, int]:
     """The first term that has a similarity, and the position of its features in `Rows`."""
     for index, term in enumerate(objective._terms):
-        if isinstance(term.objective, Similar):
+        if term.objective._needs().similarity:
             return index, place_of(objective, index)
     raise SubmodError(
         "weights and assignments need an objective with a similarity, such as facility-location"

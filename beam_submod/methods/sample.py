@@ -17,7 +17,7 @@ from ..data.chance import Stream, generator, priorities_of
 from ..data.hashing import occurrences
 from ..data.repeats import firsts
 from ..data.rows import Rows, lowest
-from ..limits.budget import Budget
+from ..limits import Budget
 
 NO_CUTOFF = 2**64 - 1
 _ROWS_A_PICK, _MOST_BYTES = 100, 1 << 30  # of a sample that grows with what a budget buys
@@ -107,14 +107,13 @@ class Sample:
         )
 
     def numbered(self, start: int, seed: int) -> "Sample":
-        """For rows without ids that follow `start` earlier ones. They are tagged in their order.
+        """For rows without ids that follow `start` earlier ones. Their tags keep their order.
 
         They get new priorities in the same order, or each night of a job would sample the same
         places of its input.
         """
-        everything, size = self.everything(), len(self.order)
-        tags = np.empty(len(everything), np.int64)
-        tags[everything] = start + np.arange(len(everything))
+        tags, size = np.empty(len(self.rows), np.int64), len(self.order)
+        tags[np.argsort(self.rows.tags)] = start + np.arange(len(tags))
         renewed = self.priorities.copy()
         if start:
             rng = generator(seed, Stream.RENEWED_PRIORITIES, start)

@@ -2,32 +2,48 @@
 
 import dataclasses
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from .. import caps
 from ..data import wire
-from ..data.rows import Rows
 from ..errors import FormatError, SubmodError
 from ..features.columns import RULES, Columns, Needs
-from ..limits.budget import Budget
+from ..limits import Budget, Count, Limit
+from ..limits.quotas import Quota
 from ..objectives import registry
-from ..objectives.base import Fit, Objective
-from ..objectives.facility_location import FacilityLocation
-from ..objectives.similarity import Referenced
+from ..objectives.base import Objective
 from ..validate import check_costs, choice, number, whole
 from . import offline
+from .choose import Method, choose
 from .nearest import place_of
 from .offline import Offline
 from .thresholds.budgeted import budget_plan
 from .thresholds.plan import ALGORITHMS, Plan, plan
 
-HELD_OUT = 12_288  # rows of a sample that take no part in choosing, unless it holds all rows
-AMPLE_BYTES = 448 << 20
-_WIDE_BYTES = 512
-_EXACT_ROWS = 4096
 _SIZING_K = 100  # by which a selection is sized that has a budget and no k
 SPLITS = "proportional", "equal"
+_CHUNK_ROWS_A_PICK, _SEARCH_CHUNK_ROWS = 8, 16_384
+# The settings in saved data, under these names for good. A new one is added here too, with the
+# value that older data stands for in `_FIRST_FORMAT`.
+_SAVED = (
+    "objective",
+    "k",
+    "epsilon",
+    "algorithm",
+    "offline",
+    "seed",
+    "estimate",
+    "solutions",
+    "spacing",
+    "polish",
+    "certify",
+    "distinct",
+    "rules",
+    "budget",
+    "counted",
+    "split",
+)
 # For the settings that version 1 did not have.
 _FIRST_FORMAT = {"distinct": False, "rules": 1, "budget": None, "counted": True, "split": None}
 LATER_SETTINGS = "certify", *_FIRST_FORMAT
@@ -91,7 +107,7 @@ class Settings:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self.check_kept(0, has_ids=True, flag="")
-        if self._selector_k > caps.THRESHOLD_K:
+        if self._thresholds_k > caps.THRESHOLD_K:
             raise SubmodError(
                 f"k must be from 1 to {caps.THRESHOLD_K:,}, not {self.k}; only facility-location "
                 f"alone, with a sampled reference, takes up to {caps.K:,}"
@@ -101,7 +117,7 @@ class Settings:
         main = self.plans(non_negative=True)[0]
         if (
             not self.budget
-            and main.solutions * main.repetitions * self._selector_k > caps.SOLUTION_SLOTS
+            and main.solutions * main.repetitions * self._thresholds_k > caps.SOLUTION_SLOTS
         ):
             raise SubmodError(
                 f"epsilon {self.epsilon:g} needs {main.solutions * main.repetitions:,} solutions "
@@ -120,28 +136,21 @@ class Settings:
         if self.counted:
             return self.k
         terms = self.objective._terms
-        most = caps.K if self.refines and len(terms) == 1 else caps.THRESHOLD_K
+        most = caps.K if self._searched_alone else caps.THRESHOLD_K
         return int(min(most, *(term.objective._largest_set for term in terms)))
 
     @cached_property
     def allowance(self) -> Budget | None:
         return None if self.budget is None else Budget(self.budget, self.most, self.counted)
 
-    @property
-    def limit(self) -> int | Budget:
-        return self.allowance or self.k
+    @cached_property
+    def limit(self) -> Limit:
+        return self.allowance or Count(self.k)
 
     @property
     def fills(self) -> bool:
-        """Whether there must be k picks even if the last ones add nothing, as in a key's share."""
+        """Whether there must be k picks even if the last ones add nothing, as in a key's quota."""
         return self.split is not None and self.budget is None
-
-    def fitting(self, rows: Rows) -> int:
-        """How many of the rows may be picked, taken in their order."""
-        return self.allowance.prefix(rows.charged) if self.allowance else min(self.k, len(rows))
-
-    def cost_of(self, picks: Rows) -> float | None:
-        return self.allowance.spent(picks.charged) if self.allowance else None
 
     def check_asked(self, share: float | None, cost: Any, keyed: bool) -> None:
         """The arguments beside these settings. `share` is k as a share of the rows."""
@@ -172,66 +181,51 @@ class Settings:
 
     @cached_property
     def covering(self) -> dict[int, int]:
-        """The facility-location terms with a sampled reference, and their places in `Rows`."""
+        """The terms that cover all rows, and the places of their features in `Rows`."""
         return {
             index: place_of(self.objective, index)
-            for index, (_, part, _) in enumerate(self.objective._terms)
-            if isinstance(part, FacilityLocation) and part.reference is None
+            for index, term in enumerate(self.objective._terms)
+            if term.objective._covers_all_rows
         }
 
     @cached_property
-    def refines(self) -> bool:
-        """Whether the picks are made good for all rows, and not only for f's reference rows."""
-        for_f_itself = isinstance(self.offline, Offline) or self.offline == "exact"
-        return self.polish and bool(self.covering) and not for_f_itself
-
-    def knows_all_rows(self) -> bool:
-        """Whether every term with sampled reference rows is one that the refinement estimates."""
-        return self._sampling.keys() == self.covering.keys()
-
-    def has_all_rows(self, fits: list[Fit], rows: int) -> bool:
-        """Whether f is the function with every row as a reference row."""
-        return all(len(fits[index]["reference"]) >= rows for index in self._sampling)
-
-    @cached_property
-    def _sampling(self) -> dict[int, Referenced]:
-        parts = enumerate(term.objective for term in self.objective._terms)
-        return {at: p for at, p in parts if isinstance(p, Referenced) and p.reference is None}
-
-    @cached_property
-    def exact_rows(self) -> int:
-        """Up to so many rows are all reference rows, if the picks would otherwise be refined."""
-        sizes = (self._sampling[index].reference_size for index in self.covering)
-        return min((size or _EXACT_ROWS for size in sizes), default=_EXACT_ROWS)
-
-    def search_rows(self, sparse: bool) -> int:
-        """How many sampled rows the search for picks takes. docs/how-it-works.md says why."""
-        rows = max(min(300 * self.k, 30_000), min(100 * self.k, 100_000), 60 * self.k, 12_288)
-        return max(rows, min(2 * rows, 100_000), min(1500 * self.k, 150_000)) if sparse else rows
-
-    def sample_rows(self, sparse: bool, row_bytes: int, ample: bool = False) -> int:
-        """The size of that sample. An `ample` one is not stored, so wide rows may have more."""
-        rows, most = self.search_rows(sparse), self.sample_bytes
-        if ample and not sparse and row_bytes >= _WIDE_BYTES:
-            # In many dimensions, a larger sample has rows that lie clearly nearer to a centre.
-            rows, most = max(rows, min(3000 * self.k, 280_000)), max(most, AMPLE_BYTES)
-        return max(min(rows + HELD_OUT, most // (row_bytes + 1)), 2 * self.k, 32)
+    def method(self) -> Method:
+        """For an input that is not short."""
+        return choose(self)
 
     @property
-    def sample_bytes(self) -> int:
-        return min(max(256 << 20, self.k << 19), 2 << 30)
+    def picks_differ(self) -> bool:
+        """Whether rows with a pick's features are passed over, even to make up the number."""
+        return self.method.keeps_sample
+
+    @property
+    def _searched_alone(self) -> bool:
+        """Whether f is one term, whose picks the search finds. Then k may be far larger."""
+        return self.method.keeps_sample and len(self.objective._terms) == 1
 
     @cached_property
-    def _selector_k(self) -> int:
-        if not self.refines or len(self.objective._terms) > 1 or self.rules == 1:
-            return self.k
-        return min(self.k, self._sampling[0]._reference_rows(self.k))
-
-    @cached_property
-    def of_selector(self) -> "Settings":
+    def _thresholds_k(self) -> int:
         """Under f, more picks than reference rows add nothing, so the thresholds need no more."""
-        k = self._selector_k
+        if not self._searched_alone or self.rules == 1:
+            return self.k
+        return min(self.k, self.objective._terms[0].objective._reference_rows(self.k))
+
+    @cached_property
+    def for_thresholds(self) -> "Settings":
+        k = self._thresholds_k
         return self if k == self.k or self.budget else dataclasses.replace(self, k=k)
+
+    @property
+    def total(self) -> Quota:
+        """What `split` divides."""
+        return Quota(self.k if self.counted else None, self.budget)
+
+    def with_quota(self, quota: Quota) -> "Settings":
+        """For one key."""
+        k = max(quota.k or 1, 1) if self.counted else self.k
+        if (k, quota.budget) == (self.k, self.budget):
+            return self
+        return _with_limit(self, k, quota.budget)
 
     @cached_property
     def inputs(self) -> list[tuple[Needs, Columns]]:
@@ -241,11 +235,9 @@ class Settings:
     @cached_property
     def chunk_rows(self) -> int:
         """Rows wait until there are this many, so the answer does not depend on how they came."""
-        rows = (
-            min(8 * self.k, 16_384)
-            if self.refines and len(self.objective._terms) == 1
-            else 8 * self.k
-        )
+        rows = _CHUNK_ROWS_A_PICK * self.k
+        if self._searched_alone:
+            rows = min(rows, _SEARCH_CHUNK_ROWS)
         return max(rows, min(term.objective._chunk_rows for term in self.objective._terms))
 
     def plans(self, non_negative: bool) -> list[Plan]:
@@ -263,7 +255,7 @@ class Settings:
         if self.budget is not None:
             return [budget_plan(self.epsilon, self.monotone, non_negative, self.spacing)]
         alpha = (
-            offline.promise(self.offline, self.monotone, self._selector_k).alpha
+            offline.promise(self.offline, self.monotone, self._thresholds_k).alpha
             if non_negative
             else None
         )
@@ -276,7 +268,7 @@ class Settings:
         return [main, plan("deterministic", *common)]
 
     def to_data(self) -> dict[str, Any]:
-        data = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        data = {name: getattr(self, name) for name in _SAVED}
         data["objective"] = registry.to_data(self.objective)
         if isinstance(self.offline, Offline):
             data["offline"] = [float(self.offline.alpha), bool(self.offline.randomized)]
@@ -308,6 +300,12 @@ class Settings:
                     f"{name} was {before} when the state was saved and is now {_shown(now)}; "
                     "use the saved settings or start afresh"
                 )
+
+
+@lru_cache(maxsize=256)
+def _with_limit(settings: Settings, k: int, budget: float | None) -> Settings:
+    """Many keys have the same quota, and checking settings takes longer than a small key."""
+    return dataclasses.replace(settings, k=k, budget=budget)
 
 
 def _shown(value: Any) -> str:

@@ -170,6 +170,25 @@ class Basic(Objective):
         """Whether its state is a NamedTuple that numba can compile."""
         return True
 
+    @property
+    def _samples_reference(self) -> bool:
+        """Whether f sums over reference rows that are drawn from the data, in the place of all."""
+        return False
+
+    @property
+    def _covers_all_rows(self) -> bool:
+        """Whether f is the mean similarity of such rows to their nearest pick."""
+        return False
+
+    @property
+    def _reference_size(self) -> int | None:
+        """How many such rows the user has asked for."""
+        return None
+
+    def _reference_rows(self, k: int) -> int:
+        """How many such rows f has."""
+        return 0
+
     def _needs(self) -> Needs:
         return Needs(self.name)
 

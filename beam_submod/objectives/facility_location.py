@@ -27,6 +27,10 @@ class FacilityLocation(Referenced):
     _multilinear = True
     _maximum = 1.0
 
+    @property
+    def _covers_all_rows(self) -> bool:
+        return self._samples_reference
+
     def _error(self, fit: Fit) -> float:
         """Similarities are held in single precision. docs/bounds.md counts the operations."""
         reference = fit["reference"]

@@ -297,6 +297,14 @@ class Referenced(Similar):
         if self.reference_size is not None:
             self._set("reference_size", whole("reference_size", self.reference_size, 1, 65_536))
 
+    @property
+    def _samples_reference(self) -> bool:
+        return self.reference is None
+
+    @property
+    def _reference_size(self) -> int | None:
+        return self.reference_size
+
     def _reference_rows(self, k: int) -> int:
         return self.reference_size or min(max(2048, 10 * k), 5120)
 

@@ -8,19 +8,17 @@ import numpy as np
 from .. import caps
 from ..data.rows import Rows
 from ..errors import SubmodError
-from ..features.columns import Columns, Needs
-from ..limits.budget import Budget
-from ..limits.quotas import Share
-from ..methods import sample as reservoir
+from ..features.columns import Columns
+from ..features.columns import Needs as Cells
+from ..limits.quotas import Quota
 from ..methods.kept import Kept
+from ..methods.sample import Needs
+from ..methods.sample_size import RowSize, bytes_allowed, needs_of
 from ..methods.selection import Selection
-from ..methods.settings import AMPLE_BYTES, Settings
+from ..methods.settings import Settings
 from ..objectives.function import sample_size
 from ..validate import count_of
 
-SAMPLE_ROWS = 16_384
-_KEY_BYTES = 128 << 20  # the most that one key's sample may take, unless picks are refined on it
-_FEW_ROWS = 32  # a sample may have this many, however large they are
 _ROWS_A_PICK = 100
 
 
@@ -80,7 +78,7 @@ class Config:
         """Shards of one pass cannot agree on reference rows, but facility location can do with the
         first of the two passes."""
         alone = len(self.settings.objective._terms) == 1
-        return self.passes == 1 and self.shards > 1 and self.settings.refines and alone
+        return self.passes == 1 and self.shards > 1 and self.settings.method.keeps_sample and alone
 
     @property
     def hashed_shards(self) -> int | None:
@@ -92,7 +90,7 @@ class Config:
         return self.pairs or self.key is not None
 
     @cached_property
-    def inputs(self) -> list[tuple[Needs, Columns]]:
+    def inputs(self) -> list[tuple[Cells, Columns]]:
         return [
             (needs._replace(width=needs.width or self.dimensions), columns)
             for needs, columns in self.settings.inputs
@@ -107,48 +105,30 @@ class Config:
         """How many sampled rows fix f; 0 if it takes nothing from the data."""
         return sample_size(self.settings.objective, self.kinds, self.settings.k)
 
-    @cached_property
-    def sample_rows(self) -> int:
-        """A key with more rows than this has the others filtered in parallel."""
-        return max(SAMPLE_ROWS, 64 * self.settings.k, self.fit_rows)
-
-    @property
-    def sample_budget(self) -> Budget | None:
-        """If the picks come from the sample, it grows with what the budget buys."""
-        return self.settings.allowance if self.settings.refines else None
-
-    def sample_needs(self, row_bytes: int, count: int, priorities: np.ndarray) -> reservoir.Needs:
-        size, different = self.sample_size(row_bytes, count, priorities)
-        return reservoir.Needs(size, different, self.sample_budget, self.settings.distinct)
-
-    def sample_size(self, row_bytes: int, count: int, priorities: np.ndarray) -> tuple[int, int]:
-        """The rows in the sample of a key that has `count`, and how many must be distinct."""
-        settings, sparse = self.settings, bool({"text", "tokens"} & set(self.kinds))
-        if not settings.refines:
-            return min(self.sample_rows, max(_KEY_BYTES // (row_bytes + 1), _FEW_ROWS)), 0
-        if self.share is None:
-            return settings.sample_rows(sparse, row_bytes, self.ample), settings.k
+    def sample_needs(self, size: RowSize, count: int, priorities: np.ndarray) -> Needs:
+        """For a key that has `count` rows so far, and holds those with these priorities."""
+        if self.share is None or not self.settings.method.keeps_sample:
+            return needs_of(self.settings, size, self.fit_rows, self.ample)
         # The rows are not all counted yet, so each has a fixed chance.
-        k = min(count_of(self.share, count), caps.K)
         drawn = np.count_nonzero(priorities <= _ROWS_A_PICK * self.share * 2.0**64)
-        most = _with_k(self, caps.K).settings.sample_rows(sparse, row_bytes)
-        least = _with_k(self, _ROWS_A_PICK).settings.sample_rows(sparse, row_bytes)
-        return min(max(int(drawn), least), most), k
+        least = needs_of(_with_k(self, _ROWS_A_PICK).settings, size, ample=self.ample)
+        most = needs_of(_with_k(self, caps.K).settings, size)
+        k = min(count_of(self.share, count), caps.K)
+        return least._replace(size=min(max(int(drawn), least.size), most.size), different=k)
 
     @property
     def sample_bytes(self) -> int:
-        if not self.settings.refines:
-            return _KEY_BYTES
-        settings = (_with_k(self, caps.K) if self.share else self).settings
-        return max(settings.sample_bytes, AMPLE_BYTES * self.ample)
+        """The most that the features of one key's sample take."""
+        largest = self.share and self.settings.method.keeps_sample
+        return bytes_allowed((_with_k(self, caps.K) if largest else self).settings, self.ample)
 
     def sized(self, rows: int) -> "Config":
         """For a key with so many usable rows."""
         return self if self.share is None else _with_k(self, count_of(self.share, rows))
 
-    def granted(self, share: Share) -> "Config":
-        """For a key with this share. Saved state stays sized for the total, as shares change."""
-        return _with_share(self, share) if self.ample else self
+    def granted(self, quota: Quota) -> "Config":
+        """For a key with this quota. Saved state stays sized for the total, as quotas change."""
+        return _with_quota(self, quota) if self.ample else self
 
     def kept_for(self, key: bytes) -> Kept | None:
         parts = [self.kept[name] for name in (None, key) if name in self.kept]
@@ -164,5 +144,5 @@ def _with_k(config: Config, k: int) -> Config:
 
 
 @lru_cache(maxsize=256)
-def _with_share(config: Config, share: Share) -> Config:
-    return replace(config, settings=share.applied(config.settings))
+def _with_quota(config: Config, quota: Quota) -> Config:
+    return replace(config, settings=config.settings.with_quota(quota))

@@ -1,23 +1,24 @@
-"""The selection of one key and window, with its counts."""
+"""The selection of one key and window, with its counts. The passes know only this."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..certify import summary as answer
-from ..data import records
+import numpy as np
+
+from ..certify.summary import Outcome, certify, nothing
+from ..data import keys, records
+from ..data.repeats import once
 from ..data.rows import Rows
-from ..limits import quotas as shares
-from ..limits.quotas import Share
+from ..limits.quotas import Quota, Size
 from ..methods.sample import Sample
 from ..methods.selection import Selection
-from ..transforms import keys
-from ..transforms.messages import Reasons, Rejected, add_reasons
-from ..transforms.step import ROWS_SERIAL
 from .job import Config
+from .metrics import ROWS_SERIAL
+from .parcels import Arrival
+from .rejects import Reasons, Rejected, add_reasons
 
 Widths = tuple[int, ...]
-SMALL_ROWS = 256  # a key with no more rows costs more to put into state than to finish
 PREVIEW_ROWS = 400
 
 
@@ -33,13 +34,14 @@ class KeyState:
     config: Config
     key: bytes
     selection: Selection
-    used: int = 0  # the usable rows, those that never reached the stream included
+    used: int = 0  # the usable rows, those that never reached the selection included
     rejected: Reasons = field(default_factory=dict)
     widths: Widths | None = None
     preview: Rows | None = None
     notes: list[str] = field(default_factory=list)
     earlier: int = 0  # the rows, used or rejected, that came with saved state
-    share: Share | None = None  # of a total over keys
+    quota: Quota | None = None  # of a total over keys
+    _next_tag: int = 0  # for a row without an id that the second pass lets through
 
     @staticmethod
     def new(config: Config, key: bytes) -> "KeyState":
@@ -58,18 +60,7 @@ class KeyState:
             )
         return state
 
-    def grant(self, share: Share) -> None:
-        """Before any rows come."""
-        self.share, before = share, self.config
-        self.config = before.granted(share)
-        if self.config is not before:
-            self.selection = self.config.new_selection(self.key)
-
-    def finish(self) -> answer.Outcome:
-        """Consumes the selection."""
-        if self.share is None:
-            return answer.finish(self.selection)
-        return shares.finish(self.selection, self.share)
+    # The shape of its rows.
 
     def settle_widths(self, counts: Counter[Widths]) -> None:
         """The most common shape is the right one; rows of any other are counted as rejected."""
@@ -89,41 +80,149 @@ class KeyState:
         found, right = next(p for p in zip(widths, self.widths or (), strict=True) if p[0] != p[1])
         return f"the vector has length {found} instead of {right}"
 
-    def tagged(self, rows: Rows) -> Rows:
-        return rows if self.config.has_tags else rows.numbered(self.selection.arrived)
+    def example(self) -> Rows | None:
+        """Some rows that it holds, which show the columns of its records."""
+        selection = self.selection
+        return (
+            selection.thresholds.union if selection.method else next(iter(selection.waiting), None)
+        )
+
+    # A total over keys.
+
+    def size(self, sample: Sample | None) -> Size:
+        """For a key that is about to get the sample. Only rows at hand count as pickable."""
+        selection, settings = self.selection, self.selection.settings
+        parts = [*selection.at_hand(), *([sample.rows] if sample else [])]
+        if not parts:
+            return Size(self.used, 0, 0.0)
+        rows = Rows.gather([part.bare() for part in parts])
+        rows = selection.kept.others(rows) if selection.kept else rows
+        rows = once(rows, by_features=settings.picks_differ or settings.distinct)
+        room = settings.allowance.room if settings.allowance else np.inf
+        costs = rows.charged[rows.charged <= room]  # the others exceed even the total
+        total = np.inf
+        if selection.method is None and (sample is None or sample.has_every_id):
+            total = float(costs.sum())
+        elif selection.method is None and sample is not None and len(sample.order):
+            sampled = sample.rows.charged[sample.order]
+            total = float(np.where(sampled <= room, sampled, 0).mean()) * sample.population
+        return Size.of(self.used, costs, total)
+
+    def grant(self, quota: Quota) -> None:
+        """Before any rows come."""
+        self.quota, before = quota, self.config
+        self.config = before.granted(quota)
+        if self.config is not before:
+            self.selection = self.config.new_selection(self.key)
+
+    # Two passes: `begin`, and then either `skip_second_pass` or `expect_survivors` and `add`.
 
     def begin(self, sample: Sample) -> None:
-        """Offers the first pass's rows. If they are not all, a second pass may follow."""
-        ROWS_SERIAL.inc(len(sample.rows))
+        """Offers the first pass's rows, which `settle_widths` has counted."""
+        ROWS_SERIAL.report(len(sample.rows))
         if self.config.share is not None:
             self.config = self.config.sized(self.used)
             self.selection = self.config.new_selection(self.key)
         selection = self.selection
-        if self.config.preview and not selection.arrived:
+        if self.config.preview and not selection.seen:
             self.preview = sample.rows.bare()[sample.order[:PREVIEW_ROWS]]
-        if sample.has_every_row and sample.count < selection.needed:
-            selection.add(self.tagged(sample.rows[sample.everything()].whole()))
-            return
         if not self.config.has_tags:
-            sample = sample.numbered(selection.arrived, self.config.settings.seed)
+            self._next_tag = selection.seen + len(sample.rows)
+            sample = sample.numbered(selection.seen, selection.settings.seed)
         selection.add_sample(sample, self.config.ample)
 
-    def to_data(self) -> dict[str, Any]:
+    @property
+    def wants_every_row(self) -> bool:
+        """False if a uniform sample of the rows is all that matters."""
+        return self.selection.wants_every_row
+
+    def skip_second_pass(self) -> None:
+        """Says that the rows outside its sample will never come."""
+        if self.selection.method:
+            self.selection.thresholds.rest(scoring=False)
+
+    def expect_survivors(self) -> None:
+        if self.selection.method and self.wants_every_row:
+            self.selection.method.sifted = True
+
+    def add(self, arrival: Arrival) -> None:
+        """Takes what a `Sieve` has let through, where no runner's state has to hold it."""
+        rows = self.admit([arrival], sifted=True)[0]
+        if rows is not None:
+            ROWS_SERIAL.report(len(rows))
+            self.hold(rows, sifted=True)
+            self.selection.offer(everything=False)
+
+    # Both plans.
+
+    def admit(self, arrivals: list[Arrival], sifted: bool) -> tuple[Rows | None, list[Rejected]]:
+        """Counts the parcels. Returns their usable rows, with tags, and the others.
+
+        The first pass has counted `sifted` rows already.
+        """
+        parts = [arrival.rows for arrival in arrivals if arrival.rows]
+        if not sifted:
+            counts: Counter[Widths] = Counter()
+            for rows in parts:
+                counts[rows.widths] += len(rows)
+            self.settle_widths(counts)
+        for arrival in arrivals:
+            add_reasons(self.rejected, arrival.rejected)
+            if arrival.spent is not None and self.selection.method:
+                self.selection.thresholds.note_spent(arrival.spent)
+        misfits = [rows for rows in parts if rows.widths != self.widths]
+        rejects = [reject for rows in misfits for reject in self.rejects(rows)]
+        parts = [rows for rows in parts if rows.widths == self.widths]
+        return (self.tagged(Rows.gather(parts), sifted) if parts else None), rejects
+
+    def hold(self, rows: Rows, sifted: bool, stand_ins: list[int] | None = None) -> None:
+        """Lets admitted rows wait in the selection, with any `stand_ins` for their records."""
+        if not sifted:
+            self.selection.watch(rows)
+        if stand_ins is not None:
+            rows = replace(rows, records=stand_ins)
+        self.selection.hold(rows, counted=sifted)
+
+    def tagged(self, rows: Rows, sifted: bool = False) -> Rows:
+        """Rows without ids get numbers that no other row of the key has."""
+        if self.config.has_tags:
+            return rows
+        if not sifted:
+            return rows.numbered(self.selection.seen)
+        start, self._next_tag = self._next_tag, self._next_tag + len(rows)
+        return rows.numbered(start)
+
+    def finish(self) -> Outcome:
+        """Consumes the selection."""
+        selection, quota = self.selection, self.quota
+        if quota is not None:
+            settings = selection.settings.with_quota(quota)
+            if quota.k == 0 and selection.seen:
+                lack = "is 0" if settings.budget is None else "buys none of its rows"
+                why = f"no picks: the key's share of the total {lack}"
+                return nothing(settings, selection.seen, why)
+            if settings is not selection.settings:  # saved state is made for the total
+                selection.narrow(settings)
+        return certify(selection.settings, selection.answer())
+
+    def to_data(self, with_sample: bool = True) -> dict[str, Any]:
+        """The names are those of the saved format."""
         return {
-            "stream": self.selection.to_data(with_kept=False),
+            "stream": self.selection.to_data(with_kept=False, with_sample=with_sample),
             "used": self.used,
             "rejected": self.rejected,
             "widths": self.widths and list(self.widths),
-            "preview": self.preview and self.preview.to_data(),
+            "preview": self.preview.to_data() if self.preview and with_sample else None,
             "notes": self.notes,
             "earlier": self.earlier,
-            "share": self.share and list(self.share),
+            "share": self.quota and list(self.quota),
+            "next_tag": self._next_tag,
         }
 
     @staticmethod
     def from_data(data: dict[str, Any], config: Config, key: bytes) -> "KeyState":
-        share = Share(*data["share"]) if data.get("share") else None
-        config = config.granted(share) if share else config.sized(data["used"])
+        quota = Quota(*data["share"]) if data.get("share") else None
+        config = config.granted(quota) if quota else config.sized(data["used"])
         return KeyState(
             config,
             key,
@@ -134,5 +233,6 @@ class KeyState:
             Rows.from_data(data["preview"]) if data["preview"] else None,
             list(data["notes"]),
             data.get("earlier", 0),
-            share,
+            quota,
+            data.get("next_tag", 0),
         )

@@ -14,10 +14,10 @@ from .. import caps
 from ..data import wire
 from ..data.rows import Rows
 from ..errors import SubmodError
-from ..limits.quotas import Share
+from ..limits.quotas import Quota
 from ..methods.sample import NO_CUTOFF
-from ..transforms.messages import Reasons
 from . import spool
+from .rejects import Reasons
 
 PIECE_BYTES = 2 << 20  # Flink sorts a record in a buffer of fixed size
 _AWAITING, _GRANTED = "awaiting", "granted"
@@ -73,12 +73,12 @@ class Beginning:
 
 @dataclass(slots=True)
 class Granted:
-    """A key's share of a total."""
+    """A key's quota of a total."""
 
-    share: Share
+    quota: Quota
 
     def encode(self) -> bytes:
-        return wire.pack([None, 0, {}, None, NO_CUTOFF, list(self.share), _GRANTED])
+        return wire.pack([None, 0, {}, None, NO_CUTOFF, list(self.quota), _GRANTED])
 
 
 @dataclass(slots=True)
@@ -114,7 +114,7 @@ def decode(encoded: bytes) -> Any:
     if isinstance(state, list):
         return Piece(*state)
     if state == _GRANTED:
-        return Granted(Share(*spent))
+        return Granted(Quota(*spent))
     if priorities is not None:
         return Sampled(Rows.from_data(rows), priorities, count, cutoff, rejected)
     return Arrival(rows and Rows.from_data(rows), count, rejected, spent, state == _AWAITING)

@@ -1,4 +1,12 @@
-"""The stateful DoFn: it hands state to a store, and its event-time timers say when to emit."""
+"""The stateful DoFn, which runs the paper's single pass for each key and window.
+
+paper                                here
+the set T of guesses τ, m, and the   the state `sketch`, which is a `Thresholds` as bytes
+solutions S^τ_i of each guess
+the main loop, for arriving rows     `Thresholds.update`, called by `process`
+the union U of the solutions, which  `Store.union`, called when a timer fires. The next step is
+goes to the offline algorithm        the final stage
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -22,9 +30,11 @@ from .store import States, Store
 
 _BYTES = beam.coders.BytesCoder()
 _HEAD = beam.DoFn.StateParam(ReadModifyWriteStateSpec("head", _BYTES))
-_WAITING, _FUNCTION, _SKETCH, _RECORDS, _SAMPLE = (
-    beam.DoFn.StateParam(BagStateSpec(name, _BYTES)) for name in States._fields[1:]
-)
+_WAITING = beam.DoFn.StateParam(BagStateSpec("waiting", _BYTES))  # rows that fill no chunk yet
+_FUNCTION = beam.DoFn.StateParam(BagStateSpec("function", _BYTES))  # f
+_SKETCH = beam.DoFn.StateParam(BagStateSpec("sketch", _BYTES))  # T, m and the solutions
+_RECORDS = beam.DoFn.StateParam(BagStateSpec("records", _BYTES))  # of the solutions' rows
+_SAMPLE = beam.DoFn.StateParam(BagStateSpec("sample", _BYTES))  # for the search by regions
 # The prefix keeps them apart from a user's timers, with which FnApiRunner may fuse them.
 _RUNNING, _END, _EXPIRY = (
     TimerSpec(f"submod_{name}", TimeDomain.WATERMARK) for name in ("running", "end", "expiry")
@@ -75,7 +85,12 @@ class Accumulate(Step):
             ROWS_TOO_LATE.inc(store.rows_in(encoded))
             return
         window = self._true(window)
-        yield from dead_letters(store.receive(encoded, self._sifted), window)
+        if due := store.receive(encoded, self._sifted):
+            selection = due.state.selection
+            for chunk in selection.chunks():
+                selection.thresholds.update(chunk, selection.seen)
+            store.save(due)
+            yield from dead_letters(due.rejects, window)
         last = window.max_timestamp()
         if not store.head.parcels or store.head.ended:  # a late row brings an update at once
             end.set(last)
@@ -109,7 +124,7 @@ class Accumulate(Step):
             self.config, key, States(head, waiting, function, sketch, records, sample)
         )
         if store.head.sent < store.head.parcels and not store.head.ended:
-            yield from self._send(store.emit(final=False)[0], self._true(window), timestamp)
+            yield from self._send(store.union(final=False)[0], self._true(window), timestamp)
             store.head.sent, store.head.due = store.head.parcels, None
             store.save_head()
 
@@ -166,7 +181,7 @@ class Accumulate(Step):
             store.save_head()
             return
         news = store.head.sent < store.head.parcels or not store.head.ended
-        outputs, rejects = store.emit(final=True) if news or close else ([], [])
+        outputs, rejects = store.union(final=True) if news or close else ([], [])
         if news:
             # At the window's end, not the timer's time, or a later GroupByKey would drop it.
             yield from self._send(outputs, window)

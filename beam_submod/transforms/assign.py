@@ -35,7 +35,7 @@ class Assigned(NamedTuple):
 
 def check_resumable(config: Config) -> None:
     """Otherwise the first night would succeed, and the second fail."""
-    if config.weights and not config.settings.refines:
+    if config.weights and not config.settings.method.keeps_sample:
         raise SubmodError(
             "with resumed state, weights and assignments need a sample of all rows, which only "
             "facility-location keeps, and not with reference= or polish=False"

@@ -8,19 +8,20 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.window import IntervalWindow
 
-from ..certify import summary as answer
+from ..certify.summary import Outcome
 from ..data import records, wire
 from ..errors import SubmodError
 from ..features import access
 from ..methods.nearest import Nearest, counts_of, similar_term
 from ..objectives.base import as_data
 from ..passes.key_state import PREVIEW_ROWS, KeyState
+from ..passes.metrics import ROWS_STORED
 from ..passes.parcels import PIECE_BYTES
 from ..threads import spans
 from . import keys
 from .messages import Candidates, Preview, Result, SmallResults
 from .outlet import size_of
-from .step import ROWS_STORED, Step, in_window
+from .step import Step, in_window
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _PREVIEW_PICKS = 5000
@@ -70,12 +71,10 @@ class FinishSmall(Finish):
         return [in_window(result, pair[1]) for pair in waiting for result in self._finish(*pair)]
 
 
-def results_of(
-    state: KeyState, outcome: answer.Outcome, window: Any, is_final: bool
-) -> Iterator[Result]:
+def results_of(state: KeyState, outcome: Outcome, window: Any, is_final: bool) -> Iterator[Result]:
     """One, or its pieces."""
     config, picks = state.config, outcome.picks
-    ROWS_STORED.update(outcome.summary.stored)
+    ROWS_STORED.report(outcome.summary.stored)
     picked: Any = picks.records if picks else []
     picked = picked.values() if isinstance(picked, wire.Packed) else picked
     rejected, ids = sum(state.rejected.values()), None
@@ -129,7 +128,7 @@ def _pieces(result: Result, size: int) -> Iterator[Result]:
         )
 
 
-def _weights(state: KeyState, outcome: answer.Outcome) -> tuple[Any, Any, list[int] | None]:
+def _weights(state: KeyState, outcome: Outcome) -> tuple[Any, Any, list[int] | None]:
     """The similarity and the picks' features. And estimates, if no pass over all rows follows."""
     if not outcome.picks or outcome.function is None:
         return None, None, []
@@ -162,7 +161,7 @@ def _moment(timestamp: Any) -> dt.datetime | None:
         return None
 
 
-def _preview(state: KeyState, outcome: answer.Outcome) -> Preview | None:
+def _preview(state: KeyState, outcome: Outcome) -> Preview | None:
     if not state.config.preview or outcome.picks is None:
         return None
     sample, picks = state.preview, outcome.picks.bare()

@@ -11,28 +11,14 @@ from ..data import records, wire
 from ..data.records import Records
 from ..data.rows import Rows
 from ..passes import spool
+from ..passes.rejects import Reasons as Reasons
+from ..passes.rejects import Rejected as Rejected
+from ..passes.rejects import add_reasons as add_reasons
 from ..passes.small.summaries import Summaries
 from ..summary import Summary
 
-Reasons = dict[str, int]  # rejected rows by reason
 Absent = dict[str | int, str]  # columns that some records all lack, each with a complaint
 Message = tuple[bytes, bytes]  # an encoded key, and a parcel
-_MOST_REASONS = 20
-_OTHER_REASONS = "other reasons"
-
-
-def add_reasons(total: Reasons, more: Reasons) -> None:
-    """Reasons quote values, so there is no end to them; only the first few are told apart."""
-    for reason, count in more.items():
-        name = reason if reason in total or len(total) < _MOST_REASONS else _OTHER_REASONS
-        total[name] = total.get(name, 0) + count
-
-
-class Rejected(NamedTuple):
-    element: Any
-    reason: str
-    file: str | None = None
-    row: int | None = None
 
 
 @dataclass(slots=True)

@@ -32,7 +32,7 @@ def for_one_pass(config: Config, streaming: bool = False) -> Config:
             "split needs each key's number of rows in advance, so it takes two passes over bounded "
             "input with the default trigger; in a stream, give k or the budget for each key"
         )
-    if config.weights and not config.settings.refines:
+    if config.weights and not config.settings.method.keeps_sample:
         raise SubmodError(
             "in one pass, weights need a sample of all rows, which only facility-location keeps, "
             "and not with reference= or polish=False"

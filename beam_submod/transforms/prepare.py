@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 
 from ..data import records, wire
-from ..data.chance import priorities_of
 from ..data.hashing import draws
 from ..data.records import Records, record_bytes
 from ..data.rows import Rows
@@ -18,11 +17,11 @@ from ..features import access
 from ..features.access import Column
 from ..features.extract import costs_of, extract, label_of
 from ..features.tokens import ids_of
-from ..methods import sample as reservoir
+from ..methods import sample
 from ..passes.job import Config
+from ..passes.metrics import ROWS_REJECTED, ROWS_SEEN
 from . import keys
 from .messages import Batch, Reasons, Rejected, add_reasons
-from .step import ROWS_REJECTED, ROWS_SEEN
 
 TOO_DEEP = RecursionError, ValueError  # the second is MessagePack's word for it
 
@@ -85,7 +84,7 @@ def prepare(
         if config.cost is not None:
             costs, problems = costs_of(loaded.column(config.cost), label_of(config.cost))
             bad = {**problems, **bad}
-        tags = places = _identities(loaded)
+        tags = _identities(loaded)
         if config.id is not None:
             ids = loaded.column(config.id)
             for row in access.missing(ids):
@@ -109,11 +108,7 @@ def prepare(
             add_reasons(rejected.setdefault(names[codes[row]], {}), {reason: 1})
         rows = Rows(tuple(found.matrices), tags, carried, costs)
         size = rows.nbytes // len(rows) + record_bytes(carried)
-        if config.has_tags:
-            priorities = reservoir.priorities(rows, config.settings.seed, config.settings.distinct)
-        else:
-            places = places if loaded.positions is None else loaded.positions
-            priorities = priorities_of(places, config.settings.seed)
+        priorities = sample.priorities(rows, config.settings.seed, config.settings.distinct)
         if bad or len(odd):
             usable = np.delete(np.arange(len(rows)), [*bad, *odd])
             rows, codes, priorities = rows[usable], codes[usable], priorities[usable]
@@ -149,16 +144,18 @@ def _lister(loaded: Loaded, bad: dict[int, str]) -> Callable[[], list[Rejected]]
 
 def counted(config: Config, loaded: Loaded, packed: bool = False) -> Iterator[Batch | Rejected]:
     """`prepare`, for the pass that reports what it saw."""
-    ROWS_SEEN.inc(len(loaded))
+    ROWS_SEEN.report(len(loaded))
     for batch, rejects in prepare(config, loaded, packed):
         yield batch
         for reject in rejects():
-            ROWS_REJECTED.inc()
+            ROWS_REJECTED.report(1)
             yield reject
 
 
 def _identities(loaded: Loaded) -> np.ndarray:
     """Numbers that differ between any two rows of a job. For files, both passes get the same."""
+    if loaded.positions is not None:
+        return loaded.positions
     if loaded.rows is None:
         return draws(np.arange(len(loaded)), secrets.randbits(63)).view(np.int64)
     return draws(loaded.rows, int(ids_of([loaded.file])[0]) % 2**63).view(np.int64)

@@ -1,8 +1,4 @@
-"""Unbounded input: parcels for each key, or for each hashed shard of it, and their reunion.
-
-No theorem of the paper covers the reunion. But the optimum splits over the s shards, so one of
-them holds at least 1/s of its value; and the best single gains bound it as ever.
-"""
+"""One pass: parcels for each key, or for each hashed shard of it, and their reunion."""
 
 import zlib
 from collections import Counter
@@ -13,14 +9,14 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from ..certify import summary as answer
-from ..certify.bounds import bound_of_shards, shard_facts
+from ..certify.shards import Shard, shard_facts, united
 from ..data import wire
 from ..data.hashing import draws
 from ..data.rows import Rows
 from ..passes.job import Config
 from ..passes.key_state import KeyState, Widths, as_rejects
 from ..passes.parcels import Arrival, TooLarge, decode
+from ..summary import Summary
 from .finish import Finish, results_of
 from .messages import Batch, Candidates, Message, Rejected, Result, add_reasons
 from .outlet import Written
@@ -84,8 +80,8 @@ class ShardStore(KeyStore):
         super().__init__(config, key[:-_SHARD_BYTES], states)
         self._shard = key[-_SHARD_BYTES:]
 
-    def emit(self, final: bool) -> tuple[list[Any], list[Rejected]]:
-        (candidates,), rejects = super().emit(final)
+    def union(self, final: bool) -> tuple[list[Candidates], list[Rejected]]:
+        (candidates,), rejects = super().union(final)
         return [replace(candidates, key=self.key + self._shard)], rejects
 
 
@@ -99,7 +95,7 @@ class FinishShard(Step):
             return
         key, shard = candidates.key[:-_SHARD_BYTES], candidates.key[-_SHARD_BYTES:]
         key_state = KeyState.from_data(candidates.data, self.config, key)
-        summary, picks, ground, *_, sample = answer.finish(key_state.selection)
+        summary, picks, ground, *_, sample = key_state.finish()
         facts: dict[str, Any] = {
             "used": key_state.used,
             "rejected": key_state.rejected,
@@ -111,8 +107,8 @@ class FinishShard(Step):
         if ground is not None and picks is not None:
             rows, limit = ground.rows, self.config.settings.limit
             facts["summary"] = vars(summary)
-            selector = None if sample else key_state.selection.selector  # a sample has all rows
-            facts["bounds"] = shard_facts(ground, selector, limit)
+            thresholds = None if sample else key_state.selection.thresholds  # a sample has all rows
+            facts["bounds"] = shard_facts(ground, thresholds, limit)
             others = rows[np.flatnonzero(~np.isin(rows.tags, picks.tags))]
             pieces += Arrival(Rows.join([picks, others])).encode()
         # Odd for a final report, which so replaces a running one of the same rows.
@@ -128,7 +124,7 @@ class UnionStore(Store):
     def rows_in(self, encoded: bytes) -> int:
         return 0  # the shards have counted them
 
-    def receive(self, encoded: bytes, sifted: bool) -> list[Rejected]:
+    def receive(self, encoded: bytes, sifted: bool) -> None:
         self._append(self.states.waiting, [encoded])
         self.head.records += 1
         if self.head.records > 8 * self.config.shards + self.head.serial:
@@ -136,7 +132,6 @@ class UnionStore(Store):
             self.states.waiting.clear()
             self._append(self.states.waiting, keep)
             self.head.records = self.head.serial = len(keep)
-        return []
 
     def _reports(self, or_later: bool = False) -> list[list[bytes]]:
         """The pieces of each shard's last whole report, and of any that are still arriving."""
@@ -160,7 +155,7 @@ class UnionStore(Store):
         """
         return all(wire.unpack(report[0])[1] % 2 for report in self._reports())
 
-    def emit(self, final: bool) -> tuple[list[Any], list[Rejected]]:
+    def union(self, final: bool) -> tuple[list[Candidates], list[Rejected]]:
         reports = [[wire.unpack(piece)[-1] for piece in report] for report in self._reports()]
         if not reports:
             return [], []
@@ -198,34 +193,12 @@ class FinishUnion(Finish):
         key_state, shards, _ = _unite(self.config, candidates.key, candidates.data["reports"])
         for facts in shards:
             key_state.selection.add(key_state.tagged(_rows(facts)))
-        outcome = answer.finish(key_state.selection)
-        if outcome.ground is not None and shards:
-            outcome = self._with_true_bounds(outcome, outcome.ground, shards)
+        limit, count = self.config.settings.limit, self.config.shards
+        outcome = united(key_state.finish(), list(map(_shard, shards)), limit, count)
         return results_of(key_state, outcome._replace(sample=None), window, candidates.final)
 
-    def _with_true_bounds(
-        self, outcome: answer.Outcome, ground: Any, shards: list[dict[str, Any]]
-    ) -> answer.Outcome:
-        """The outcome's own refer to the candidates alone."""
-        summaries = [facts["summary"] for facts in shards]
-        best = max(shards, key=lambda facts: facts["summary"]["value"])
-        if best["summary"]["value"] > outcome.summary.value:
-            summary = replace(outcome.summary, **best["summary"])
-            outcome = answer.Outcome(
-                summary, _rows(best)[: len(summary.gains)], ground, ground.function
-            )
-        facts = [shard["bounds"] if "bounds" in shard else shard["singles"] for shard in shards]
-        bounds = [summary["upper_bound"] for summary in summaries]
-        bound = bound_of_shards(ground, self.config.settings.limit, facts, bounds)
-        bound = max(bound, outcome.summary.value)
-        ratios = [summary["guarantee"] for summary in summaries]
-        summary = replace(
-            outcome.summary,
-            guarantee=None if None in ratios else min(ratios) / self.config.shards,
-            in_expectation=any(summary["in_expectation"] for summary in summaries),
-            upper_bound=bound,
-            value_all_rows=outcome.summary.value,
-            value_random=None,
-            upper_bound_all_rows=bound,
-        )
-        return outcome._replace(summary=summary)
+
+def _shard(facts: dict[str, Any]) -> Shard:
+    """A shard of format 1 reports only its singles."""
+    bounds = facts.get("bounds") or {"singles": facts["singles"], "certificate": None}
+    return Shard(Summary(**facts["summary"]), _rows(facts), bounds)

@@ -9,18 +9,21 @@ from apache_beam.typehints.typehints import normalize
 from apache_beam.utils.windowed_value import WindowedValue
 
 from .. import threads
+from ..passes import metrics
 from ..passes.job import Config
+from ..passes.metrics import ROWS_REJECTED
 from .messages import Rejected
 
 REJECTED = "rejected"  # the tag of the dead-letter output
 _NAMESPACE = "beam_submod"
-ROWS_SEEN = Metrics.counter(_NAMESPACE, "rows_seen")
-ROWS_REJECTED = Metrics.counter(_NAMESPACE, "rows_rejected")
 ROWS_TOO_LATE = Metrics.counter(_NAMESPACE, "rows_too_late")
-ROWS_SERIAL = Metrics.counter(_NAMESPACE, "rows_serial")
-ROWS_STORED = Metrics.distribution(_NAMESPACE, "rows_stored")
 STATE_BYTES = Metrics.distribution(_NAMESPACE, "state_bytes")
 STATE_BYTES_WRITTEN = Metrics.counter(_NAMESPACE, "state_bytes_written")
+for _metric in metrics.ALL:
+    if _metric.is_total:
+        _metric.listener = Metrics.counter(_NAMESPACE, _metric.name).inc
+    else:
+        _metric.listener = Metrics.distribution(_NAMESPACE, _metric.name).update
 
 
 class Step(beam.DoFn):
@@ -48,7 +51,7 @@ def in_window(value: Any, window: Any, timestamp: Any = None, tag: str | None = 
 
 
 def dead_letters(rejects: list[Rejected], window: Any) -> Iterator[Any]:
-    ROWS_REJECTED.inc(len(rejects))
+    ROWS_REJECTED.report(len(rejects))
     return (in_window(reject, window, tag=REJECTED) for reject in rejects)
 
 

@@ -4,11 +4,10 @@ head      counts and flags; the only value that every parcel rewrites
 waiting   parcels as they came, until they make a chunk
 function  what f took from the data; written once
 sketch    the guesses, the solutions, the pool and their rows' features; written if changed
-records   the stored rows' records, by serial number; added to, and compacted now and then
+records   the union's records, by serial number; added to, and compacted now and then
 sample    the reservoir's rows, if there is one; likewise
 """
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -19,16 +18,19 @@ from ..data import wire
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..methods.sample import Reservoir
-from ..methods.selection import TAGS, Selection
+from ..methods.selection import TAGS
 from ..passes import spool
 from ..passes.job import Config
-from ..passes.key_state import KeyState, Widths
+from ..passes.key_state import KeyState
+from ..passes.metrics import ROWS_SERIAL
 from ..passes.parcels import PIECE_BYTES, Arrival, Beginning, Piece, Sampled, decode, put_together
+from ..passes.rejects import Rejected
 from . import keys
-from .messages import Candidates, Rejected, add_reasons
-from .step import ROWS_SERIAL, STATE_BYTES, STATE_BYTES_WRITTEN
+from .messages import Candidates
+from .step import STATE_BYTES, STATE_BYTES_WRITTEN
 
 _WAITING_BYTES = 128 << 20
+_SPARE_RECORDS = 256  # that may lie unused beyond as many as are in use
 
 
 class States(NamedTuple):
@@ -49,7 +51,7 @@ class Head:
     sketch_bytes: int = 0
     function_bytes: int = 0
     serial: int = 0  # of the next record
-    records: int = 0  # in that value, stored or not
+    records: int = 0  # in that value, used or not
     sampled: int = 0  # the rows in `sample`
     sample_bytes: int = 0
     unsifted: int | None = None  # rows that the second pass still owes; None with one pass
@@ -61,6 +63,36 @@ class Head:
     pieces: int = 0  # of a `Beginning`, in `waiting`
 
 
+# Running jobs hold the head under these names, so a field keeps its name for good.
+_SAVED_HEAD = (
+    "parcels",
+    "waiting_rows",
+    "waiting_bytes",
+    "counts",
+    "sketch_bytes",
+    "function_bytes",
+    "serial",
+    "records",
+    "sampled",
+    "sample_bytes",
+    "unsifted",
+    "due",
+    "sent",
+    "ended",
+    "overdue",
+    "closed",
+    "pieces",
+)
+
+
+class Due(NamedTuple):
+    """A key's state, in whose selection enough rows wait for an update."""
+
+    state: KeyState
+    new: Rows | None  # with their records; None if the selection has them with their records too
+    rejects: list[Rejected]
+
+
 class Store:
     """The part that the timers need. A subclass says what a parcel does and what is emitted."""
 
@@ -69,11 +101,15 @@ class Store:
         saved = states.head.read()
         self.head = Head(**wire.loads(saved, objects=True)[1]) if saved else Head()
 
-    def receive(self, encoded: bytes, sifted: bool) -> list[Rejected]:
+    def receive(self, encoded: bytes, sifted: bool) -> Due | None:
+        """Takes a parcel. What it returns must be updated, and then given to `save`."""
         raise NotImplementedError
 
-    def emit(self, final: bool) -> tuple[list[Any], list[Rejected]]:
-        """The outputs, and the rejects that closing now would make. Changes no state."""
+    def save(self, due: Due) -> None:
+        raise NotImplementedError
+
+    def union(self, final: bool) -> tuple[list[Candidates], list[Rejected]]:
+        """For the final stage, and the rejects that closing now would make. Changes no state."""
         raise NotImplementedError
 
     def rows_in(self, encoded: bytes) -> int:
@@ -84,7 +120,8 @@ class Store:
         return True
 
     def save_head(self) -> None:
-        encoded = wire.dumps(b"HEAD", vars(self.head), objects=True)
+        fields = {name: getattr(self.head, name) for name in _SAVED_HEAD}
+        encoded = wire.dumps(b"HEAD", fields, objects=True)
         STATE_BYTES_WRITTEN.inc(len(encoded))
         self.states.head.write(encoded)
 
@@ -102,62 +139,71 @@ class Store:
 
 
 class KeyStore(Store):
+    """In state, the union has serial numbers for records, so that an update writes no record."""
+
     def rows_in(self, encoded: bytes) -> int:
         parcel = decode(encoded)
         return parcel.count + sum(parcel.rejected.values())
 
-    def receive(self, encoded: bytes, sifted: bool) -> list[Rejected]:
+    def receive(self, encoded: bytes, sifted: bool) -> Due | None:
         head, parcel = self.head, decode(encoded)
         if isinstance(parcel, Piece):
             self._append(self.states.waiting, [encoded])
             head.pieces += 1
             if head.pieces < parcel.count:
-                return []
+                return None
             parcel = self._put_together()
         if isinstance(parcel, Beginning):
             if sifted:
                 head.unsifted = (head.unsifted or 0) + parcel.expected
-            self._start(parcel.state, sifted)
-            return []
+            self._begin(parcel.state, sifted)
+            return None
         if sifted:
             head.unsifted = (head.unsifted or 0) - parcel.count
         arrived = len(parcel.rows or ())
-        ROWS_SERIAL.inc(arrived)
+        ROWS_SERIAL.report(arrived)
         head.waiting_rows += arrived
         head.waiting_bytes += spool.size(encoded)
-        needed = max(
-            self.config.settings.chunk_rows, 0 if head.sketch_bytes else self.config.fit_rows
-        )
         # A survivor may overtake its snapshot, and a row its key's saved state.
         early = (sifted or parcel.awaiting) and head.counts is None
-        if early or (head.waiting_rows < needed and head.waiting_bytes < _WAITING_BYTES):
+        if early or not self._has_a_chunk():
             self._append(self.states.waiting, [encoded])
-            return []
-        key_state = self._load()
-        rows, rejects, changed = self._admit(key_state, [*self._waiting(), parcel])
+            return None
+        state, arrivals = self._load(), [*self._waiting(), parcel]
         self.states.waiting.clear()
         head.waiting_rows = head.waiting_bytes = 0
-        if rows is not None:
-            rows = key_state.tagged(rows)
-            if not sifted:
-                key_state.selection.watch(rows)
-            rows, changed = self._offer(key_state.selection, rows, changed)
-        self._save(key_state, rows, changed)
-        return rejects
+        rows, rejects = state.admit(arrivals, sifted)
+        if rows is None:
+            return Due(state, None, rejects)
+        if state.selection.method is None:  # it will draw its first sample from them
+            state.hold(rows, sifted)
+            return Due(state, None, rejects)
+        state.hold(rows, sifted, stand_ins=self._serials(len(rows)))
+        return Due(state, rows, rejects)
 
-    def _offer(self, selection: Selection, rows: Rows, changed: bool) -> tuple[Rows, bool]:
-        """Stored rows get serial numbers for records, but a new reservoir needs the records."""
-        if selection.selector is None and selection.settings.refines:
-            selection.hold(rows)
-            selection.flush()
-            assert selection.selector is not None
-            rows = selection.selector.stored
-            selection.selector.stored = self._numbered(rows)
-            return rows, True
-        selection.hold(self._numbered(rows))
-        return rows, selection.flush() or changed
+    def save(self, due: Due) -> None:
+        head, state, new = self.head, due.state, due.new
+        method = state.selection.method
+        if method and not head.sketch_bytes:  # its union still has the records themselves
+            new = method.thresholds.union
+            method.thresholds.union = replace(new, records=self._serials(len(new)))
+        if method and method.reservoir:
+            method.reservoir = self._emptied(method.reservoir)
+        data = state.to_data()
+        selection = data["stream"]
+        head.counts = {**data, "stream": {**selection, "function": None, "selector": None}}
+        if method is None:
+            return
+        if not head.function_bytes:
+            head.function_bytes = self._write(self.states.function, b"FUNC", selection["function"])
+        if method.thresholds.changed or not head.sketch_bytes:
+            tag = TAGS[self.config.settings.algorithm]
+            head.sketch_bytes = self._write(self.states.sketch, tag, selection["selector"])
+        if new is not None:
+            self._save_records(method.thresholds.union, new)
 
-    def emit(self, final: bool) -> tuple[list[Any], list[Rejected]]:
+    def union(self, final: bool) -> tuple[list[Candidates], list[Rejected]]:
+        """The candidates have the union with its records, and the rows that still wait."""
         head = self.head
         if head.unsifted or head.pieces:
             raise SubmodError(
@@ -166,22 +212,21 @@ class KeyStore(Store):
             )
         sizes = head.sketch_bytes, head.function_bytes, head.waiting_bytes, head.sample_bytes
         STATE_BYTES.update(sum(sizes))
-        key_state = self._load()
-        key_state.selection.reservoir = key_state.selection.reservoir and self._filled(
-            key_state.selection.reservoir
-        )
-        if selector := key_state.selection.selector:
-            selector.stored = replace(
-                selector.stored, records=self._look_up(selector.stored).records
-            )
-        rows, rejects, _ = self._admit(key_state, self._waiting())
+        state, sifted = self._load(), head.unsifted is not None
+        if method := state.selection.method:
+            union = method.thresholds.union
+            method.thresholds.union = replace(union, records=self._look_up(union).records)
+            method.reservoir = method.reservoir and self._filled(method.reservoir)
+        rows, rejects = state.admit(self._waiting(), sifted)
         if rows is not None:
-            rows = key_state.tagged(rows)
-            if selector and head.unsifted is None:
-                key_state.selection.watch(rows)
-            key_state.selection.hold(rows)
-        key_state.selection.arrived = max(key_state.selection.arrived, key_state.used)
-        return [Candidates(self.key, key_state.to_data(), final)], rejects
+            state.hold(rows, sifted)
+        return [Candidates(self.key, state.to_data(), final)], rejects
+
+    def _has_a_chunk(self) -> bool:
+        needed = self.config.settings.chunk_rows
+        if not self.head.sketch_bytes:
+            needed = max(needed, self.config.fit_rows)
+        return self.head.waiting_rows >= needed or self.head.waiting_bytes >= _WAITING_BYTES
 
     def _put_together(self) -> Beginning:
         """Takes its pieces out of `waiting`."""
@@ -194,46 +239,18 @@ class KeyStore(Store):
     def _waiting(self) -> list[Arrival]:
         return [decode(encoded) for encoded in self.states.waiting.read()]
 
-    def _admit(
-        self, key_state: KeyState, parcels: list[Arrival]
-    ) -> tuple[Rows | None, list[Rejected], bool]:
-        """Counts the parcels. Returns their usable rows, the others, and if the sketch changed."""
-        parts, changed = [parcel.rows for parcel in parcels if parcel.rows], False
-        if self.head.unsifted is None:  # else the first pass has counted them
-            counts: Counter[Widths] = Counter()
-            for rows in parts:
-                counts[rows.widths] += len(rows)
-            key_state.settle_widths(counts)
-        for parcel in parcels:
-            add_reasons(key_state.rejected, parcel.rejected)
-            if parcel.spent is not None and key_state.selection.selector:
-                changed |= key_state.selection.selector.ledger.note_spent(parcel.spent)
-        rejects = [
-            r for rows in parts if rows.widths != key_state.widths for r in key_state.rejects(rows)
-        ]
-        parts = [rows for rows in parts if rows.widths == key_state.widths]
-        return Rows.gather(parts) if parts else None, rejects, changed
-
-    def _start(self, data: dict[str, Any], sifted: bool) -> None:
-        key_state = KeyState.from_data(data, self.config, self.key)
-        selection, stored = key_state.selection, None
-        if selection.reservoir:  # it has seen the waiting rows, and must not see them again
-            selection.flush()
-        for rows in selection.pending:  # they will arrive once more, from `waiting`
+    def _begin(self, data: dict[str, Any], sifted: bool) -> None:
+        """Goes on from saved state, or from the state after the first pass."""
+        state = KeyState.from_data(data, self.config, self.key)
+        selection = state.selection
+        if selection.method and (sifted or selection.method.reservoir):
+            selection.offer()  # its waiting rows have been counted or sampled, so they cannot return
+        for rows in [] if sifted else selection.release():  # they come again, from `waiting`
             pieces = list(Arrival(rows).encode())
             self._append(self.states.waiting, pieces)
             self.head.waiting_bytes += sum(map(len, pieces))
-            selection.arrived -= len(rows)
-            key_state.used -= 0 if sifted else len(rows)
-        selection.pending, selection.waiting = [], 0
-        if selection.selector:
-            stored = selection.selector.stored
-            selection.selector.stored = self._numbered(stored)
-        self._save(key_state, stored, changed=True)
-
-    def _numbered(self, rows: Rows) -> Rows:
-        """The rows with serial numbers in the place of their records."""
-        return replace(rows, records=list(range(self.head.serial, self.head.serial + len(rows))))
+            state.used -= len(rows)
+        self.save(Due(state, None, []))
 
     def _load(self) -> KeyState:
         head = self.head
@@ -245,29 +262,36 @@ class KeyStore(Store):
             selection["selector"] = self._read(self.states.sketch)
         return KeyState.from_data({**head.counts, "stream": selection}, self.config, self.key)
 
-    def _save(self, key_state: KeyState, new: Rows | None, changed: bool) -> None:
-        """`new` are the rows that `_numbered` was given, with their records."""
-        key_state.selection.reservoir = key_state.selection.reservoir and self._emptied(
-            key_state.selection.reservoir
-        )
-        head, selector, data = self.head, key_state.selection.selector, key_state.to_data()
-        selection = data["stream"]
-        if selector and not head.function_bytes:
-            head.function_bytes = self._write(self.states.function, b"FUNC", selection["function"])
-        if selector and changed:
-            tag = TAGS[self.config.settings.algorithm]
-            head.sketch_bytes = self._write(self.states.sketch, tag, selection["selector"])
-        head.counts = {**data, "stream": {**selection, "function": None, "selector": None}}
-        if selector and new is not None:
-            serials = np.array(selector.stored.records, np.int64)
-            entering = serials[serials >= head.serial]
-            self._add_records(Rows((), entering, new[entering - head.serial].records))
-            head.serial += len(new)
-            if head.records > 2 * len(serials) + 256:
-                live = self._look_up(selector.stored)
-                self.states.records.clear()
-                head.records = 0
-                self._add_records(live)
+    def _serials(self, count: int) -> list[int]:
+        return list(range(self.head.serial, self.head.serial + count))
+
+    def _save_records(self, union: Rows, new: Rows) -> None:
+        """`new` are the rows that were given the latest serial numbers."""
+        head, serials = self.head, np.array(union.records, np.int64)
+        entering = serials[serials >= head.serial]
+        self._add_records(Rows((), entering, new[entering - head.serial].records))
+        head.serial += len(new)
+        if head.records > 2 * len(serials) + _SPARE_RECORDS:
+            live = self._look_up(union)
+            self.states.records.clear()
+            head.records = 0
+            self._add_records(live)
+
+    def _add_records(self, rows: Rows) -> None:
+        if len(rows):
+            self._append(self.states.records, Arrival(rows).encode())
+            self.head.records += len(rows)
+
+    def _look_up(self, union: Rows) -> Rows:
+        """The union's records, tagged by serial number."""
+        wanted = np.array(union.records, np.int64)
+        pieces = (decode(encoded).rows for encoded in self.states.records.read())
+        found = [rows[np.flatnonzero(np.isin(rows.tags, wanted))] for rows in pieces if rows]
+        if not found:
+            return Rows((), wanted, [])
+        rows = Rows.join(found)
+        order = np.argsort(rows.tags)
+        return rows[order[np.searchsorted(rows.tags[order], wanted)]]
 
     def _emptied(self, reservoir: Reservoir) -> Reservoir:
         """Moves its rows, which are those since it was loaded, into state."""
@@ -284,26 +308,9 @@ class KeyStore(Store):
         return replace(reservoir, parts=())
 
     def _filled(self, reservoir: Reservoir) -> Reservoir:
-        held = [
-            (parcel.rows, parcel.priorities) for parcel in map(decode, self.states.sample.read())
-        ]
+        parcels = map(decode, self.states.sample.read())
+        held = [(parcel.rows, parcel.priorities) for parcel in parcels]
         return replace(reservoir, parts=(*held, *reservoir.parts))
-
-    def _add_records(self, rows: Rows) -> None:
-        if len(rows):
-            self._append(self.states.records, Arrival(rows).encode())
-            self.head.records += len(rows)
-
-    def _look_up(self, stored: Rows) -> Rows:
-        """The records of the stored rows, tagged by serial number."""
-        wanted = np.array(stored.records, np.int64)
-        pieces = (decode(encoded).rows for encoded in self.states.records.read())
-        found = [rows[np.flatnonzero(np.isin(rows.tags, wanted))] for rows in pieces if rows]
-        if not found:
-            return Rows((), wanted, [])
-        rows = Rows.join(found)
-        order = np.argsort(rows.tags)
-        return rows[order[np.searchsorted(rows.tags[order], wanted)]]
 
     def _write(self, state: Any, tag: bytes, value: Any) -> int:
         """Pieces start with their number, since a bag keeps no order."""

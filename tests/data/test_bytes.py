@@ -46,7 +46,7 @@ def test_saving_at_any_point_changes_nothing(objective, data, options):
         saved = Sketch.from_bytes(saved.to_bytes()).update(part)
         plain.update(part)
         assert saved.to_bytes() == plain.to_bytes()
-    assert saved._selection.selector is not None and saved.finish() == plain.finish()
+    assert saved._selection.method is not None and saved.finish() == plain.finish()
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -55,8 +55,8 @@ def test_a_released_sketch_opens_and_goes_on(algorithm, version):
     old = Sketch.from_bytes(fixture(algorithm, version))
     new = make.sketch(algorithm).update(*make.rows(0, make.SAVED_AT))
     for sketch in (old, new):
-        sketch.update(*make.rows(make.SAVED_AT, 17_000))._selection.flush()
-    before, now = solutions_of(old._selection.selector), solutions_of(new._selection.selector)
+        sketch.update(*make.rows(make.SAVED_AT, 17_000))._selection.offer()
+    before, now = solutions_of(old._selection.thresholds), solutions_of(new._selection.thresholds)
     shared = before.keys() & now.keys()
     assert shared and all(before[level] == now[level] for level in shared)
     summary = old.finish()

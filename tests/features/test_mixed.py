@@ -9,7 +9,7 @@ from beam_submod import Sketch, SubmodError, Summarize, check_objective
 from beam_submod.features import inputs
 from beam_submod.features.extract import extract
 from beam_submod.features.mixed import category_codes, plottable
-from beam_submod.methods.selection import Selection
+from beam_submod.methods.fitting import Fitter
 from beam_submod.methods.settings import Settings
 from beam_submod.objectives import (
     Coverage,
@@ -52,7 +52,7 @@ def similarities(frame, similarity="rbf", features=("x", "y")):
 def fitted(objective, data):
     settings = Settings(objective, 1)
     rows, kinds, _ = inputs.parse(settings.inputs, data, None, None, "X", None)
-    return Selection(settings, kinds).fit(rows, len(rows), True).fits[0], rows.matrices[0]
+    return Fitter(settings, kinds).fit_to_all(rows, True).fits[0], rows.matrices[0]
 
 
 @pytest.mark.parametrize("similarity", ["rbf", "cosine"])

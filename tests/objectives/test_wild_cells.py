@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from beam_submod import Sketch, select
 from beam_submod.data.rows import Rows
-from beam_submod.methods.selection import Selection
+from beam_submod.methods.fitting import Fitter
 from beam_submod.methods.settings import Settings
 from beam_submod.objectives import (
     FacilityLocation,
@@ -44,7 +44,7 @@ def wild_notes(summary):
 def fit_of(matrix, objective=None, rules=2):
     settings = Settings(objective or FacilityLocation(), 3, rules=rules)
     rows = Rows((matrix,), np.arange(len(matrix)))
-    return Selection(settings, ("features",)).fit(rows, len(rows), closed=True).fits[0]
+    return Fitter(settings, ("features",)).fit_to_all(rows, closed=True).fits[0]
 
 
 WILD = {

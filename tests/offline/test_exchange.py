@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 from beam_submod.certify.bounds import bound_of_all
+from beam_submod.limits import Count
 from beam_submod.methods.offline.exchange import Determinant, _inverted
 from beam_submod.methods.offline.greedy import greedy, outside
 from beam_submod.methods.offline.kernels import lazy_greedy, swap_members
@@ -91,7 +92,7 @@ def test_log_dets_pool_and_swaps_reach_greedys_value(order):
     ground = ground_of(objective, X, 20)
     picks, gains = greedy(ground, 20, ground.everything)
     selector = fed(objective, X, 20, cuts=[1000, 2000])
-    best = selector.stored.tags[selector.pool.best]
+    best = selector.union.tags[selector.pool.best]
     assert len(set(best)) == 20 and ground.gained(best) == pytest.approx(selector.pool.best_gain)
     assert selector.pool.best_gain >= 0.995 * gains.sum()
     assert ground.gained(swap_search(ground, 20, picks)) > gains.sum()
@@ -146,7 +147,9 @@ def test_the_tangent_at_any_set_is_above_the_optimum(name, kept):
 def test_the_tangent_certifies_what_the_gains_cannot(objective):
     ground = ground_of(objective, points(300), 100)
     picks, gains = greedy(ground, 100, ground.everything)
-    plain, tight = (bound_of_all(ground, 100, picks, gains, certify) for certify in (False, True))
+    plain, tight = (
+        bound_of_all(ground, Count(100), picks, gains, certify) for certify in (False, True)
+    )
     assert gains.sum() / plain < 0.8 and 0.9 < gains.sum() / tight <= 1
 
 

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from beam_submod import Offline, Sketch
-from beam_submod.certify.bounds import bound_of_selector, bound_of_shards, shard_facts
+from beam_submod.certify.bounds import bound_of_thresholds
+from beam_submod.certify.shards import bound_of_shards, shard_facts
 from beam_submod.data import wire
-from beam_submod.methods.selection import Selection
-from beam_submod.methods.thresholds.selector import Selector
+from beam_submod.limits import Count
+from beam_submod.methods.fitting import Fitter
+from beam_submod.methods.thresholds.state import Thresholds
 from beam_submod.objectives import Coverage, DirectedCut, FeatureBased, GraphCut, SetFunction
 from tests import formulas as F
-from tests.helpers import fed, prepared, streaming_sketch
+from tests.helpers import fed, limit_samples, prepared, streaming_sketch
 from tests.instances import independent
 from tests.transforms.helpers import Runner, dicts, globally
 
@@ -45,27 +47,27 @@ def test_disjoint_solutions_bound_nothing_if_f_goes_negative():
 def test_disjoint_solutions_bound_a_cut_below_its_single_gains():
     W = 1 - np.eye(30)  # a clique, whose best cut has half of the nodes
     selector = fed(DirectedCut(), W, 25, offline="exact", epsilon=0.05)
-    bound = bound_of_selector(selector.function.bind(selector.stored, 25), selector)
+    bound = bound_of_thresholds(selector.function.bind(selector.union, 25), selector)
     assert 15 * 15 <= bound < 0.9 * selector.ledger.best_singles.sum()
 
 
 def test_a_filter_passes_on_every_row_of_value_before_the_first_guess():
     settings, function, rows = prepared(FeatureBased(), np.array([[0.0], [1e-9], [4]]), 2)
-    assert Selector(settings, function, rows[:0]).sift(rows).tolist() == [False, True, True]
+    assert Thresholds(settings, function, rows[:0]).sift(rows).tolist() == [False, True, True]
 
 
 def test_the_optimum_can_take_rows_from_every_shard():
     instance = independent([1.0] * 6, 6)
     _, function, rows = prepared(instance.objective, instance.X, 6)
     grounds = [function.bind(part, 6) for part in (rows[:2], rows[2:])]
-    facts = [shard_facts(ground, None, 6) for ground in grounds]
-    assert bound_of_shards(grounds[0], 6, facts, [2.0, 4.0]) == pytest.approx(6)
-    assert bound_of_shards(grounds[0], 6, facts, [2.0, 3.5]) == pytest.approx(5.5)
+    facts = [shard_facts(ground, None, Count(6)) for ground in grounds]
+    assert bound_of_shards(grounds[0], Count(6), facts, [2.0, 4.0]) == pytest.approx(6)
+    assert bound_of_shards(grounds[0], Count(6), facts, [2.0, 3.5]) == pytest.approx(5.5)
 
 
 def test_rows_that_the_filter_drops_stay_under_the_bound(monkeypatch):
     """The five best rows are too little better than the others for any threshold to want them."""
-    monkeypatch.setattr("beam_submod.passes.job.Config.sample_rows", 40)
+    limit_samples(monkeypatch, 40)
     monkeypatch.setattr("beam_submod.methods.settings.Settings.chunk_rows", 32)
     X = 1 + np.random.default_rng(0).random((400, 1)) * 1e-6
     X[::80] = 1.001
@@ -94,11 +96,11 @@ def test_conflicts_are_counted_and_travel_with_a_filters_report():
         0,
     )
     selector.ledger.note_spent(wire.unpack(wire.pack(worker.spent())))
-    selector = Selector.from_data(selector.to_data(), settings, function)
+    selector = Thresholds.from_data(selector.to_data(), settings, function)
     assert (selector.ledger.conflicts, selector.ledger.gains()[1]) == (3, 7)
-    ground = function.bind(selector.stored, 2)
-    assert bound_of_selector(ground, selector) == pytest.approx(8)
-    assert bound_of_shards(ground, 2, [shard_facts(ground, selector, 2)], [8.0]) >= 5
+    ground = function.bind(selector.union, 2)
+    assert bound_of_thresholds(ground, selector) == pytest.approx(8)
+    assert bound_of_shards(ground, Count(2), [shard_facts(ground, selector, Count(2))], [8.0]) >= 5
     selector.ledger.forget()
     assert (selector.ledger.conflicts, selector.ledger.gains()[1]) == (0, 0)
 
@@ -120,10 +122,10 @@ def test_a_graph_cut_sums_over_all_rows_however_they_are_cut():
 def test_the_best_single_gains_of_a_graph_cut_grow_with_its_data(penalty):
     objective = 2 * GraphCut(gamma=0.5, scale="none", penalty=penalty)
     settings, _, rows = prepared(objective, np.random.default_rng(1).normal(size=(60, 2)), 3)
-    function = Selection(settings, ("features",)).fit(rows[:20], 20, closed=False)
+    function = Fitter(settings, ("features",)).fit_to_all(rows[:20], closed=False)
     true = np.sort(function.grown(500).bind(rows, 3).singles)[::-1]
     for filtered in (False, True):
-        selector, worker = (Selector(settings, function, rows[:0]) for _ in range(2))
+        selector, worker = (Thresholds(settings, function, rows[:0]) for _ in range(2))
         if filtered:
             worker.ledger.score(rows, refit=False)
             selector.ledger.grow(500)

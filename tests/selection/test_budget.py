@@ -10,17 +10,17 @@ import pytest
 from scipy.optimize import linprog
 
 from beam_submod import Sketch, SubmodError, select
-from beam_submod.certify.bounds import bound_of_selector, bound_of_shards, shard_facts
+from beam_submod.certify.bounds import bound_of_thresholds
+from beam_submod.certify.shards import bound_of_shards, shard_facts
 from beam_submod.limits.best import best_of
 from beam_submod.limits.budget import Budget
+from beam_submod.methods.fitting import Fitter
 from beam_submod.methods.prices.certificate import Certificate
-from beam_submod.methods.selection import Selection
-from beam_submod.methods.settings import Settings
-from beam_submod.methods.thresholds.budget_selector import BudgetSelector
+from beam_submod.methods.thresholds.budget_state import BudgetThresholds
 from beam_submod.methods.thresholds.budgeted import Budgeted
 from beam_submod.objectives import FacilityLocation, FeatureBased, GraphCut
 from tests import formulas as F
-from tests.helpers import prepared, streaming_sketch
+from tests.helpers import limit_samples, prepared, streaming_sketch
 from tests.instances import INSTANCES, independent, oracle
 
 
@@ -92,19 +92,19 @@ def test_a_filter_and_shards_lose_neither_guarantee_nor_bound(name, monkeypatch)
             instance.objective, instance.X, None, budget=0.12, polish=False
         )
         rows = replace(rows, costs=costs)[order]
-        serial, *shards = (BudgetSelector(settings, f, rows[:0]) for _ in range(3))
-        serial.feed(rows[:2])
+        serial, *shards = (BudgetThresholds(settings, f, rows[:0]) for _ in range(3))
+        serial.update(rows[:2], 0)
         worker = serial.copy()
         worker.ledger.forget()
         survivors = np.flatnonzero(worker.sift(rows[2:]))
         serial.ledger.note_spent(worker.spent())
-        serial.feed(rows[2:][survivors])
+        serial.update(rows[2:][survivors], 0)
         ground = serial.ground()
         value = max(map(ground.gained, serial.answers(ground)))
         assert serial.ledger.least_cost == 0 and value >= serial.algorithms[0].plan.ratio * best
-        assert bound_of_selector(ground, serial) >= best * (1 - 1e-9)
-        shards[0].feed(rows[:4])
-        shards[1].feed(rows[4:8])
+        assert bound_of_thresholds(ground, serial) >= best * (1 - 1e-9)
+        shards[0].update(rows[:4], 0)
+        shards[1].update(rows[4:8], 0)
         shards[0].ledger.note_conflicts(rows[8:])
         facts = [shard_facts(ground, shard, settings.limit) for shard in shards]
         assert bound_of_shards(ground, settings.limit, facts, [np.inf] * 2) >= best * (1 - 1e-9)
@@ -148,7 +148,7 @@ def test_the_solutions_are_those_of_the_rule_row_by_row(monotone):
 def selector_of(values, costs, **options):
     instance = independent(values, 1)
     settings, f, rows = prepared(instance.objective, instance.X, None, budget=1.0, **options)
-    return BudgetSelector(settings, f, rows[:0]), replace(rows, costs=np.array(costs))
+    return BudgetThresholds(settings, f, rows[:0]), replace(rows, costs=np.array(costs))
 
 
 def test_a_row_that_overdraws_a_solution_stands_alone():
@@ -160,15 +160,15 @@ def test_a_row_that_overdraws_a_solution_stands_alone():
 
 def test_guesses_below_a_solutions_value_are_deleted():
     selector, rows = selector_of([1.0] * 40, [0.01] * 40, polish=False)
-    selector.feed(rows[:39])
-    selector.feed(rows[39:])
+    selector.update(rows[:39], 0)
+    selector.update(rows[39:], 0)
     (algorithm,) = selector.algorithms
     assert len(selector.pool.best) == 40 and algorithm.tau(min(algorithm.guesses)) > 25
 
 
 def test_a_cheap_row_that_a_filter_drops_still_lowers_the_ratio():
     serial, rows = selector_of([1.0, 1e-9], [0.5, 1e-6], polish=False)
-    serial.feed(rows[:1])
+    serial.update(rows[:1], 0)
     worker = serial.copy()
     assert not worker.sift(rows[1:]).any()
     serial.ledger.note_spent(worker.spent())
@@ -188,7 +188,7 @@ def test_the_ratio_is_lower_where_a_row_is_cheap_enough_for_k_to_bind():
 
 def test_part_of_a_solution_is_tried_if_f_is_not_monotone():
     sketch = streaming_sketch(independent([1.0] * 40, 1).objective, None, 40, budget=100.0)
-    selector = sketch.update(independent([1.0] * 40, 1).X, costs=np.ones(40))._selection.selector
+    selector = sketch.update(independent([1.0] * 40, 1).X, costs=np.ones(40))._selection.thresholds
     sizes = [len(members) for members in selector.algorithms[0].answers(selector.ground())]
     assert 40 in sizes and any(10 <= size <= 30 for size in sizes)
 
@@ -236,7 +236,7 @@ def test_one_pass_is_as_good_as_greedy_by_gain_per_cost_and_proves_it():
 
 
 def test_facility_location_finds_cheap_rows_that_its_sample_missed(monkeypatch):
-    monkeypatch.setattr(Settings, "sample_rows", lambda *_: 1500)
+    limit_samples(monkeypatch, 1500)
     monkeypatch.setattr("beam_submod.methods.sample._ROWS_A_PICK", 1)
     rng = np.random.default_rng(3)
     X, costs = rng.normal(size=(12_000, 4)), np.where(np.arange(12_000) % 200, 30.0, 1.0)
@@ -336,7 +336,7 @@ def test_a_knapsack_keeps_only_the_bands_that_fill_the_budget():
 
 def test_a_cheaper_row_changes_the_ledger_even_if_it_gains_nothing():
     settings, f, rows = prepared(FeatureBased(), np.array([[1.0], [0.0]]), None, budget=9.0)
-    ledger = BudgetSelector(settings, f, rows[:0]).ledger
+    ledger = BudgetThresholds(settings, f, rows[:0]).ledger
     rows = replace(rows, costs=np.array([2.0, 1.0]))
     assert [ledger.score(rows[at : at + 1], refit=False) for at in (0, 1, 1)] == [True, True, False]
 
@@ -344,8 +344,8 @@ def test_a_cheaper_row_changes_the_ledger_even_if_it_gains_nothing():
 def test_a_skipped_row_of_a_graph_cut_counts_with_all_its_gain():
     X = np.random.default_rng(0).normal(size=(20, 2))
     settings, _, rows = prepared(GraphCut(penalty=0.1), X, None, budget=1.0)
-    f = Selection(settings, ("features",)).fit(rows, 20, closed=False)
-    ledger, rows = BudgetSelector(settings, f, rows[:0]).ledger, replace(rows, costs=np.ones(20))
+    f = Fitter(settings, ("features",)).fit_to_all(rows, closed=False)
+    ledger, rows = BudgetThresholds(settings, f, rows[:0]).ledger, replace(rows, costs=np.ones(20))
     ledger.note_conflicts(rows[:1])
     ledger.grow(500)
     gain = ledger.function.bind(rows[:1], 1).singles[0]

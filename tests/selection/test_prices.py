@@ -8,11 +8,13 @@ import pytest
 from scipy import optimize, sparse
 
 from beam_submod import FormatError, Sketch
-from beam_submod.certify.bounds import bound_of_selector, bound_of_shards, shard_facts
+from beam_submod.certify.bounds import bound_of_thresholds
+from beam_submod.certify.shards import bound_of_shards, shard_facts
 from beam_submod.data import wire
+from beam_submod.limits import Count
 from beam_submod.methods.prices.certificate import Certificate
 from beam_submod.methods.prices.terms import Prices, columns_of
-from beam_submod.methods.thresholds.selector import Selector
+from beam_submod.methods.thresholds.state import Thresholds
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased
 from tests import formulas as F
 from tests import literal
@@ -207,32 +209,32 @@ def test_filters_shards_and_resting_selectors_against_an_integer_program(name):
     settings, function, rows = prepared(objective, X, 5)
 
     def bound(selector):
-        selector = Selector.from_data(
+        selector = Thresholds.from_data(
             wire.unpack(wire.pack(selector.to_data())), settings, function
         )
-        return bound_of_selector(function.bind(selector.stored, 5), selector)
+        return bound_of_thresholds(function.bind(selector.union, 5), selector)
 
     bounds = []
     for resting in (False, True):
-        serial = Selector(settings, function, rows[:0])
+        serial = Thresholds(settings, function, rows[:0])
         serial.ledger.begin(rows[:600], len(rows))
-        serial.feed(rows[:600])
+        serial.update(rows[:600], 0)
         if resting:
             serial.rest(scoring=True)
         snapshot = serial.copy()
         for part in (rows[600:1800], rows[1800:]):
             worker = snapshot.copy()
             worker.ledger.forget()
-            survivors = worker.sift(part) | np.isin(part.tags, worker.stored.tags)
+            survivors = worker.sift(part) | np.isin(part.tags, worker.union.tags)
             assert serial.ledger.note_spent(wire.unpack(wire.pack(worker.spent())))
-            serial.feed(part[np.flatnonzero(survivors)])
+            serial.update(part[np.flatnonzero(survivors)], 0)
         bounds.append(bound(serial))
-    shards = [Selector(settings, function, rows[:0]) for _ in range(2)]
+    shards = [Thresholds(settings, function, rows[:0]) for _ in range(2)]
     for at, shard in enumerate(shards):
-        shard.feed(rows[1200 * at : 1200 * (at + 1)])
+        shard.update(rows[1200 * at : 1200 * (at + 1)], 0)
     ground = function.bind(rows[2400:], 5)  # of a shard that still holds all its rows
-    facts = [shard_facts(ground, shard, 5) for shard in [*shards, None]]
-    bounds.append(bound_of_shards(ground, 5, wire.unpack(wire.pack(facts)), [np.inf] * 3))
+    facts = [shard_facts(ground, shard, Count(5)) for shard in [*shards, None]]
+    bounds.append(bound_of_shards(ground, Count(5), wire.unpack(wire.pack(facts)), [np.inf] * 3))
     assert best * (1 - function.rounding) <= min(bounds) <= max(bounds) <= 1.06 * best, bounds
 
 
@@ -260,30 +262,32 @@ def test_the_bound_does_not_depend_on_how_the_rows_are_cut():
 
 def test_rows_that_were_never_priced_stay_under_the_bound():
     settings, function, rows, _, best = problem("sqrt", 0)
-    old = Selector(settings, function, rows[:0])
-    old.feed(rows[:14])
+    old = Thresholds(settings, function, rows[:0])
+    old.update(rows[:14], 0)
     data = {name: old.to_data()[name] for name in ("rows", "pool", "singles", "algorithms")}
-    resumed = Selector.from_data(data, settings, function)
-    resumed.feed(rows[14:])
-    new = Selector(settings, function, rows[:0])
-    new.feed(rows[14:])
+    resumed = Thresholds.from_data(data, settings, function)
+    resumed.update(rows[14:], 0)
+    new = Thresholds(settings, function, rows[:0])
+    new.update(rows[14:], 0)
     new.ledger.note_spent(old.ledger.best_singles)  # as a filter of format 1 sends it
     ground = function.bind(rows, K)
     assert resumed.ledger.certificate is None and new.ledger.certificate.bound(0.0) >= best
-    facts = [old.ledger.best_singles, shard_facts(function.bind(rows[14:], K), None, K)]
+    facts = [old.ledger.best_singles, shard_facts(function.bind(rows[14:], K), None, Count(K))]
     singles = np.sort(ground.singles)[-K:].sum()
-    assert bound_of_shards(ground, K, facts, [np.inf] * 2) == pytest.approx(singles)
+    assert bound_of_shards(ground, Count(K), facts, [np.inf] * 2) == pytest.approx(singles)
 
 
 def test_a_selector_that_stops_scoring_has_only_the_maximum():
     settings, function, rows, _, _ = problem("location", 0)
-    selector = Selector(settings, function, rows[:0])
-    selector.feed(rows[:2])
+    selector = Thresholds(settings, function, rows[:0])
+    selector.update(rows[:2], 0)
     selector.rest(scoring=False)
-    assert not selector.feed(rows[2:])
-    ground = function.bind(selector.stored, K)
-    assert bound_of_selector(ground, selector) == 1
-    assert bound_of_shards(ground, K, [shard_facts(ground, selector, K)], [1.0]) == 1
+    selector.changed = False
+    selector.update(rows[2:], 0)
+    assert not selector.changed
+    ground = function.bind(selector.union, K)
+    assert bound_of_thresholds(ground, selector) == 1
+    assert bound_of_shards(ground, Count(K), [shard_facts(ground, selector, Count(K))], [1.0]) == 1
 
 
 def test_a_few_rows_are_priced_only_on_request():

@@ -8,10 +8,10 @@ import pytest
 from scipy import sparse
 
 from beam_submod import Sketch, SubmodError, select
-from beam_submod.methods import settings
-from beam_submod.methods.regions import estimates as all_rows
+from beam_submod.certify import bounds as bounds_module
 from beam_submod.methods.regions import space
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased, LogDet
+from tests.helpers import limit_samples
 
 CLUSTER = np.repeat(np.arange(4), 7000)
 X = 10 * np.eye(4)[CLUSTER] + np.random.default_rng(0).normal(size=(len(CLUSTER), 4))
@@ -137,13 +137,13 @@ def test_the_bound_for_all_rows_fails_in_at_most_one_sample_of_a_hundred():
     rng = np.random.default_rng(0)
     for mean in (0.05, 0.5, 0.97):
         seen = rng.binomial(512, mean, 3000) / 512  # values of 0 and 1 vary the most
-        bounds = np.array([all_rows._highest_mean(s, np.log(100) / 512) for s in seen])
+        bounds = np.array([bounds_module._highest_mean(s, np.log(100) / 512) for s in seen])
         assert np.mean(bounds < mean) <= 0.01
         assert np.all(bounds <= seen + np.sqrt(np.log(100) / 1024) + 1e-6)
 
 
 def test_certify_tightens_the_bound_and_changes_no_pick(monkeypatch):
-    monkeypatch.setattr("beam_submod.methods.selection._CHEAP_WORK", 0)
+    monkeypatch.setattr("beam_submod.methods.by_regions._CHEAP_WORK", 0)
     loose, tight = (select(X, 4, certify=certify) for certify in (False, True))
     assert loose.upper_bound == loose.upper_bound_all_rows == 1
     assert "--certify" in loose.notes[0]
@@ -189,7 +189,7 @@ def test_neither_cuts_nor_bytes_nor_finishing_early_change_the_picks():
 
 
 def test_memory_grows_with_k_and_not_with_the_rows(monkeypatch):
-    monkeypatch.setattr(settings.Settings, "sample_rows", lambda *_: 5000)
+    limit_samples(monkeypatch, 5000)
     sizes = [len(streamed(np.tile(X, (times, 1))).to_bytes()) for times in (1, 6)]
     assert sizes[1] < 1.2 * sizes[0]
 

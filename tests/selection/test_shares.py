@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 
 from beam_submod import SubmodError, select
-from beam_submod.limits.quotas import Size, shares_of
+from beam_submod.limits.quotas import Quota, Size, quotas_of
 from beam_submod.methods.settings import SPLITS, Settings
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased, RelevanceDiversity
 
 
 def counts(k, split, rows, pickable=None):
     sizes = [Size(n, most, math.inf) for n, most in zip(rows, pickable or rows, strict=True)]
-    return [share.k for share in shares_of(Settings(FeatureBased(), k, split=split), sizes)]
+    return [share.k for share in quotas_of(Quota(k, None), split, sizes)]
 
 
 def test_shares_by_hand():
@@ -146,7 +146,9 @@ def test_what_is_left_of_a_budget_buys_no_further_row():
         budget = float(rng.uniform(0.05, 1.1) * (prices @ rows))
         sizes = [Size(int(n), int(n), n * c, c, c) for n, c in zip(rows, prices, strict=True)]
         settings = Settings(FeatureBased(), None, budget=budget, split=str(rng.choice(SPLITS)))
-        amounts = np.array([share.budget for share in shares_of(settings, sizes)])
+        amounts = np.array(
+            [share.budget for share in quotas_of(settings.total, settings.split, sizes)]
+        )
         assert amounts.sum() <= budget * (1 + 1e-10)
         bought = np.minimum(np.floor(amounts / prices * (1 + 1e-12)), rows)
         assert (prices[bought < rows] > budget - bought @ prices).all()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from beam_submod import Summary
-from beam_submod.certify import summary as answer
+from beam_submod.certify.summary import certify
 from beam_submod.data.rows import Rows
 from beam_submod.methods.selection import Selection
 from beam_submod.methods.settings import Settings
@@ -59,7 +59,7 @@ def test_the_answers_are_those_of_the_general_path(objective, kind, options, k, 
     for group, (fields, picks) in found.items():
         selection = Selection(settings, (kind,))
         selection.add(Rows((matrices[group],), np.arange(len(matrices[group]))))
-        outcome = answer.finish(selection)
+        outcome = certify(selection.settings, selection.answer())
         assert_alike(fields, vars(outcome.summary))
         assert picks == outcome.picks.tags.tolist()
 

@@ -14,7 +14,7 @@ from beam_submod.methods.thresholds.extension import pipage_round
 from beam_submod.methods.thresholds.kernels import first_fit
 from beam_submod.methods.thresholds.plan import ALGORITHMS
 from beam_submod.methods.thresholds.pool import pool_size
-from beam_submod.methods.thresholds.selector import Selector
+from beam_submod.methods.thresholds.state import Thresholds
 from beam_submod.objectives import (
     Coverage,
     DirectedCut,
@@ -92,8 +92,8 @@ def test_a_sketch_has_algorithm_2s_solutions(seed, cuts, chunk_rows, pool):
     sketch = streaming_sketch(objective, 6, chunk_rows, **options)
     for part in np.split(W, sorted(cuts)):
         sketch.update(part)
-    sketch._selection.flush()
-    assert_matches_algorithm2(sketch._selection.selector, "cut", seed, 6, 3)
+    sketch._selection.offer()
+    assert_matches_algorithm2(sketch._selection.thresholds, "cut", seed, 6, 3)
 
 
 @given(seed=seeds, cuts=cuts, estimate=st.floats(1, 200))
@@ -161,15 +161,15 @@ def test_storage_stays_within_the_papers_bound(pool):
     edges = [{-1 - row: 1.003**row} for row in range(rows)]
     options = {"solutions": p, "spacing": spacing, "offline": "interlaced", "polish": pool}
     settings, function, data = prepared(DirectedCut(), edges, k, **options)
-    selector, step = Selector(settings, function, data[:0]), math.log1p(spacing)
+    selector, step = Thresholds(settings, function, data[:0]), math.log1p(spacing)
     guesses = 2 + math.log(k / c) / step
     bound = p * k * ((math.log(1 / c) + 2) / step + (1 + spacing) / spacing) + p * guesses
     for start in range(0, rows, 50):
-        selector.feed(data[start : start + 50])
+        selector.update(data[start : start + 50], 0)
         held = [row for sets in solutions_of(selector).values() for S in sets for row in S]
         assert len(selector.algorithms[0].guesses) <= guesses
         assert 0 < len(held) <= bound
-        assert len(set(held)) <= len(selector.stored) <= len(set(held)) + pool * (pool_size(k) + k)
+        assert len(set(held)) <= len(selector.union) <= len(set(held)) + pool * (pool_size(k) + k)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -184,14 +184,14 @@ def test_feeding_the_survivors_of_a_sift_is_feeding_everything(algorithm, name, 
         settings, function, rows = prepared(
             objective, X, 4, algorithm=algorithm, epsilon=0.2, **options
         )
-        whole = Selector(settings, function, rows[:0])
-        whole.feed(rows[:80])
+        whole = Thresholds(settings, function, rows[:0])
+        whole.update(rows[:80], 0)
         worker, filtered, rest = whole.copy(), whole.copy(), rows[80:]
         survivors = np.concatenate([worker.sift(rest[:50]), worker.sift(rest[50:])])
         assert solutions_of(worker) == solutions_of(whole)
-        assert not set(worker.stored.tags) & set(rest.tags[survivors])
-        whole.feed(rest)
-        filtered.feed(rest[np.flatnonzero(survivors)])
+        assert not set(worker.union.tags) & set(rest.tags[survivors])
+        whole.update(rest, 0)
+        filtered.update(rest[np.flatnonzero(survivors)], 0)
         # A spent row may still have raised m, which only drops guesses.
         assert solutions_of(whole).items() <= solutions_of(filtered).items()
         filtered.ledger.note_singles(worker.ledger.best_singles)

@@ -6,6 +6,7 @@ import pytest
 from apache_beam.transforms import window
 
 from beam_submod import SubmodError, objectives, select, yaml
+from tests.helpers import limit_samples
 
 from .helpers import batches, data, dicts, globally, per_key, picked, start_of, value_of
 
@@ -65,7 +66,7 @@ def test_rows_without_a_cost_are_rejected_and_kept_rows_need_none(runner):
 
 @pytest.mark.parametrize("options", [{}, {"passes": 1}], ids=str)
 def test_facility_location_draws_cheap_rows_from_beyond_its_sample(runner, monkeypatch, options):
-    monkeypatch.setattr("beam_submod.methods.settings.Settings.sample_rows", lambda *_: 1500)
+    limit_samples(monkeypatch, 1500)
     monkeypatch.setattr("beam_submod.methods.sample._ROWS_A_PICK", 1)
     rows = batches(data(9000), price=lambda at: 60 if at % 100 else 1)
     transform = globally(objective=objectives.FacilityLocation(), weights=True, **BUDGET, **options)

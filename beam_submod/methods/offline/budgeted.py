@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...limits import Limit
 from ...limits.budget import Budget, per_weight
 from ...objectives.function import NO_ROWS, Ground
 from .greedy import greedy, outside
@@ -39,6 +40,13 @@ def greedy_sets(
         low, high = (mix, high) if len(members) == budget.most else (low, mix)
         if low == high:
             return
+
+
+def good_set(ground: Ground, limit: Limit) -> np.ndarray:
+    """Greedy's, under either kind of limit."""
+    if isinstance(limit, Budget):
+        return max(greedy_sets(ground, limit, ground.everything), key=ground.gained)
+    return greedy(ground, limit.most, ground.everything)[0]
 
 
 def solve(ground: Ground, budget: Budget, given: list[np.ndarray], polish: bool) -> np.ndarray:

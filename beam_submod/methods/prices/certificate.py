@@ -9,8 +9,10 @@ import numpy as np
 from ...data.hashing import occurrences
 from ...data.rows import Rows
 from ...errors import FormatError
-from ...limits.best import Best, Costs, Limit, best_of, ground_within, highest
+from ...limits import Limit
+from ...limits.best import Best, Costs, best_of, highest
 from ...objectives.function import NO_ROWS, Function, Ground
+from ..offline.budgeted import good_set
 from .fit import Pricing, lasting_prices
 from .terms import Prices, scores_of
 
@@ -106,12 +108,12 @@ class Certificate:
         if not len(self.scores):
             return math.inf
         ground = self._bind(Rows.gather(self.held))
-        picks = self.dropped.picks(ground)
+        picks = good_set(ground, self.dropped.limit)
         pricing = Pricing(ground, self.prices, self.dropped, picks)
         return pricing.fit(max(known, ground.gained(picks))).bound
 
     def _bind(self, rows: Rows) -> Ground:
-        return ground_within(self.dropped.limit, self.function, rows)
+        return self.dropped.limit.ground(self.function, rows)
 
     def _room(self, like: Rows, picks: int) -> int:
         return max(min(4 * picks + 192, _HELD_BYTES * len(like) // max(like.nbytes, 1)), 1)
@@ -160,7 +162,7 @@ class Certificate:
 
     def _prices_of(self, rows: Rows) -> list[Prices]:
         ground = self._bind(rows)
-        picks = self.dropped.picks(ground)
+        picks = good_set(ground, self.dropped.limit)
         return lasting_prices(ground, self.prices, self.dropped, picks)
 
     def _repriced(self, prices: list[Prices]) -> "Certificate":

@@ -1,4 +1,6 @@
-"""Picks that are good for all rows, where f has only a sample of them as reference rows.
+"""The search for facility location's picks on a large uniform sample. Start with `search.py`.
 
-docs/how-it-works.md describes the method, and docs/theory.md shows why the guarantee stays.
+Greedy in each region and then on the winners is the scheme of Mirzasoleiman et al. (GreeDi). The
+swaps follow Schubert and Rousseeuw (FasterPAM), and the last step moves medoids as k-medoids does.
+docs/how-it-works.md describes it. It proves nothing: `certify` states what its picks are worth.
 """

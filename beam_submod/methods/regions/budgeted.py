@@ -5,7 +5,6 @@ import numpy as np
 from ...data.matrix import Sparse
 from ...data.repeats import once
 from ...data.rows import Rows
-from ...limits.best import ground_within
 from ...limits.budget import Budget, PerWeight
 from ...objectives.facility_location import Nearest
 from ...objectives.function import NO_ROWS, Function
@@ -14,6 +13,7 @@ from ..offline import budgeted
 from ..offline.greedy import greedy
 from ..offline.kernels import lazy_greedy
 from ..sample import Sample
+from ..sample_size import search_rows
 from ..settings import Settings
 from .picks import over_links, space_of
 from .search import parts_of
@@ -26,7 +26,7 @@ _SAMPLE_ROWS, _ROWS_A_PICK = 30_000, 100
 
 
 def choose(
-    settings: Settings, function: Function, sample: Sample, judges: np.ndarray, stored: Rows
+    settings: Settings, function: Function, sample: Sample, choosing: np.ndarray, union: Rows
 ) -> Rows:
     """As `picks.choose`. The sample's spares are candidates too, since they are its cheapest."""
     budget, rows = settings.allowance, sample.rows
@@ -34,44 +34,44 @@ def choose(
     others = sample.spares()
     wanted = max(_SAMPLE_ROWS, _ROWS_A_PICK * budget.fitting(rows.charged))
     if isinstance(rows.matrices[0], Sparse):
-        wanted = max(wanted, settings.search_rows(sparse=True))
-    if len(judges) > 1.5 * wanted:  # those that are not needed as judges may still be cheap
-        rest, judges = judges[wanted:], judges[:wanted]
+        wanted = max(wanted, search_rows(settings.k, sparse=True))
+    if len(choosing) > 1.5 * wanted:  # those that are not needed for choosing may still be cheap
+        rest, choosing = choosing[wanted:], choosing[:wanted]
         others = np.append(others, rest[np.argsort(rows.charged[rest])[: wanted // 4]])
-    every, hopeful, picks = np.append(judges, others), [], 1
+    every, promising, picks = np.append(choosing, others), [], 1
     for term in settings.covering:
         space = space_of(settings, function, term, rows, every)
-        found, fit = _winners(space, len(judges), rows.charged[every], budget)
-        hopeful.append(every[found])
+        found, fit = _winners(space, len(choosing), rows.charged[every], budget)
+        promising.append(every[found])
         picks = max(picks, fit)
-    candidates = once(Rows.join([rows[np.concatenate(hopeful)].whole(), stored]))
+    candidates = once(Rows.join([rows[np.concatenate(promising)].whole(), union]))
     if not len(candidates):
         return candidates
-    spaces = {term: space_of(settings, function, term, rows, judges) for term in settings.covering}
+    spaces = {
+        term: space_of(settings, function, term, rows, choosing) for term in settings.covering
+    }
     linked = over_links(settings, function, spaces, candidates, picks)
-    members = budgeted.solve(
-        ground_within(budget, linked, candidates.bare()), budget, [], polish=True
-    )
+    members = budgeted.solve(budget.ground(linked, candidates.bare()), budget, [], polish=True)
     for term, space in spaces.items():  # the links' floors hid what the last rows add
         linked.fits[term]["floors"] = space.floors
-    ground = ground_within(budget, linked, candidates.bare())
+    ground = budget.ground(linked, candidates.bare())
     members = np.sort(budgeted.topped_up(ground, budget, members))
     chosen = candidates[greedy(ground, len(members), members)[0]]
     return once(chosen, by_features=len(function.terms) == 1)
 
 
 def _winners(
-    space: Space, judges: int, costs: np.ndarray, budget: Budget
+    space: Space, choosing: int, costs: np.ndarray, budget: Budget
 ) -> tuple[np.ndarray, int]:
     """Greedy by gain per cost inside each region, merged. Also how many of them fit the budget."""
     shares, floors = budget.shares(costs), space.floors
 
     def inside(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        theirs, own = own[own < judges], own[costs[own] <= budget.room]
+        theirs, own = own[own < choosing], own[costs[own] <= budget.room]
         if not len(theirs) or not len(own):
             return NO_ROWS, np.zeros(0)
         sims = space.sims(space.points(own), space.points(theirs)) - floors[theirs]
-        room = _AMPLE * len(theirs) / judges + np.sort(shares[own])[:_LEAST_WINNERS].sum()
+        room = _AMPLE * len(theirs) / choosing + np.sort(shares[own])[:_LEAST_WINNERS].sum()
         inner, weights = Nearest(sims, np.zeros(len(theirs), np.float32)), shares[own]
         state = PerWeight(inner, weights, weights, room + weights.max(), _TINY, np.zeros(1))
         places, bounds = np.arange(len(own)), np.full(len(own), np.inf)

@@ -1,4 +1,4 @@
-"""What sets are worth with every row as a reference row, and what the best one could be worth."""
+"""What sets are worth with every row as a reference row."""
 
 import math
 from collections.abc import Callable
@@ -14,14 +14,15 @@ from ...objectives.function import Function, Ground
 from ...threads import in_parallel, spans
 from ..nearest import Nearest
 from ..sample import Sample
-from ..settings import HELD_OUT, Settings
+from ..sample_size import HELD_OUT
+from ..settings import Settings
 
-RISK = 0.01  # that `bound` fails
 PRECISION = 0.002  # a standard error of this share of the value is small enough
 _FIRST_ROWS = 1024  # that are measured before the error is first looked at
 _LEAST_ROWS = 128  # of a stratum, so that its variance is known
 _CHEAP = 1 << 25  # similarities for which no estimate is worth making
 _BLOCK_ROWS = 512
+_CLEARLY = 3  # standard errors
 
 
 def choosing_rows(sample: Sample) -> np.ndarray:
@@ -82,6 +83,20 @@ def measure(
         if done or enough(estimates):
             return estimates
         count *= 2
+
+
+def is_clearly_better(
+    settings: Settings, function: Function, sample: Sample, rows: Rows, than: Rows
+) -> bool:
+    """Whether one set's lead over another is beyond the errors of measuring and rounding."""
+    lead = np.array([-1.0, 1.0])
+
+    def decided(found: Estimates) -> bool:
+        return abs(lead @ found.values) > _CLEARLY * found.error(lead) or found.is_precise()
+
+    found = measure(settings, function, sample, [than, rows], decided)
+    doubt = _CLEARLY * found.error(lead) + function.rounding * abs(found.values[0])
+    return lead @ found.values > doubt
 
 
 def _strata(sample: Sample, sets: list[Rows], seed: int) -> list[_Stratum]:
@@ -151,30 +166,3 @@ def other_terms(settings: Settings, function: Function, picks: Rows) -> Ground |
 
 def _value_of(ground: Ground | None) -> float:
     return 0.0 if ground is None else ground.empty_value + ground.gained(ground.everything)
-
-
-def bound(settings: Settings, function: Function, under_f: float, population: int) -> float:
-    """From a bound under f, whose reference rows are uniform and independent of its scales."""
-    sizes = {term: len(function.fits[term]["reference"]) for term in settings.covering}
-    sizes = {term: size for term, size in sizes.items() if 0 < size < population}
-    if not sizes:
-        return under_f
-    surprise = math.log(len(sizes) / RISK)
-    if len(function.terms) == 1:
-        weight = function.terms[0].weight
-        return weight * _highest_mean(under_f / weight, surprise / sizes[0])
-    slack = (function.terms[t].weight * math.sqrt(surprise / 2 / n) for t, n in sizes.items())
-    return min(under_f + sum(slack), function.maximum)
-
-
-def _highest_mean(seen: float, divergence: float) -> float:
-    """The largest mean whose relative entropy from the `seen` one is within the divergence."""
-    if seen >= 1 - 1e-9:
-        return 1.0
-    seen = max(seen, 1e-12)
-    low, high = seen, 1.0
-    for _ in range(30):
-        mean = (low + high) / 2
-        entropy = seen * math.log(seen / mean) + (1 - seen) * math.log((1 - seen) / (1 - mean))
-        low, high = (mean, high) if entropy < divergence else (low, mean)
-    return high

@@ -14,7 +14,8 @@ from ...objectives.state import State
 from ..offline.greedy import greedy
 from ..offline.swap import swap_search
 from ..sample import Sample
-from ..settings import HELD_OUT, Settings
+from ..sample_size import HELD_OUT, search_rows
+from ..settings import Settings
 from . import kernels
 from .search import floors_of, link_count, search, winners
 from .space import Space
@@ -31,18 +32,20 @@ def space_of(
 
 
 def choose(
-    settings: Settings, function: Function, sample: Sample, judges: np.ndarray, stored: Rows
+    settings: Settings, function: Function, sample: Sample, choosing: np.ndarray, union: Rows
 ) -> Rows:
-    """Best first. Only the `judges` of the sample's rows serve as reference rows."""
+    """Best first. Only the sample's `choosing` rows serve as reference rows."""
     k, rows = settings.k, sample.rows
-    spaces = {term: space_of(settings, function, term, rows, judges) for term in settings.covering}
+    spaces = {
+        term: space_of(settings, function, term, rows, choosing) for term in settings.covering
+    }
     if len(function.terms) == 1:
         found = search(spaces[0], k, _taken(settings, spaces[0]))
-        picks = rows[judges[found]].whole()
-        return filled(once(picks, by_features=True), k, rows, sample.everything())
+        picks = rows[choosing[found]].whole()
+        return filled(once(picks, by_features=True), k, sample)
     spaces = {term: space.first(_taken(settings, space)) for term, space in spaces.items()}
-    hopeful = np.concatenate([judges[winners(space, k)] for space in spaces.values()])
-    candidates = once(Rows.join([rows[hopeful].whole(), stored]))
+    promising = np.concatenate([choosing[winners(space, k)] for space in spaces.values()])
+    candidates = once(Rows.join([rows[promising].whole(), union]))
     if not len(candidates):
         return candidates
     ground = over_links(settings, function, spaces, candidates, k).bind(candidates.bare(), k)
@@ -50,7 +53,7 @@ def choose(
     picks = candidates[greedy(ground, k, members)[0]]
     if not function.monotone:
         return picks
-    return filled(picks, k, rows, sample.everything())
+    return filled(picks, k, sample)
 
 
 def over_links(
@@ -69,13 +72,15 @@ def over_links(
 
 def _taken(settings: Settings, space: Space) -> int:
     """The search takes a sample whole if that is only a little larger, and more of an ample one."""
-    rows = max(settings.search_rows(space.is_sparse), _MOST_ROWS_A_PICK * settings.k)
+    rows = max(search_rows(settings.k, space.is_sparse), _MOST_ROWS_A_PICK * settings.k)
     return len(space) if len(space) <= rows + HELD_OUT else rows
 
 
-def filled(picks: Rows, k: int, rows: Rows, order: np.ndarray) -> Rows:
+def filled(picks: Rows, k: int, sample: Sample) -> Rows:
     """Rows that differ from all picks make up the number, though they add nothing measurable."""
-    step = max(2 * k, 4096)
+    if len(picks) >= k:
+        return picks
+    rows, order, step = sample.rows, sample.everything(), max(2 * k, 4096)
     for start in range(0, len(order), step):
         if len(picks) >= k:
             break

@@ -8,7 +8,7 @@ from .space import REGION_ROWS, Links, Space
 
 _DENSE = np.zeros(0, np.int32)
 _SWEEPS = 4
-_RIVALS, _JUDGES, _BLOCK_ROWS = 256, 2048, 384
+_CANDIDATES, _SERVED, _BLOCK_ROWS = 256, 2048, 384
 
 
 def search(whole: Space, k: int, rows: int) -> np.ndarray:
@@ -17,17 +17,17 @@ def search(whole: Space, k: int, rows: int) -> np.ndarray:
     The first `rows` find the picks. Moving them costs far less, so all rows take part in that.
     """
     space = whole.first(rows)
-    hopeful = winners(space, k)
-    if not len(hopeful):
-        return hopeful
-    links = space.links(space.features(hopeful), link_count(len(hopeful), k))
-    graph, floors = kernels.graph_of(*links, len(hopeful)), floors_of(space, links)
+    candidates = winners(space, k)
+    if not len(candidates):
+        return candidates
+    links = space.links(space.features(candidates), link_count(len(candidates), k))
+    graph, floors = kernels.graph_of(*links, len(candidates)), floors_of(space, links)
     picks = kernels.greedy(*graph, floors.copy(), k)[0]
     if len(picks) == k:
         kernels.swap(*graph, *links, floors, picks, _SWEEPS)
     else:  # the floors hid what the others add
         picks = kernels.greedy(*graph, space.floors.copy(), k)[0]
-    picks = hopeful[picks]
+    picks = candidates[picks]
     del graph, floors
     if not len(picks):
         return picks
@@ -97,10 +97,12 @@ def _moved(space: Space, picks: np.ndarray, links: Links) -> np.ndarray:
         return order[np.repeat(starts - cuts[:-1], sizes) + np.arange(cuts[-1])], cuts
 
     def move(groups: slice) -> np.ndarray:
-        rivals, rival_ends = firsts(by_closeness, groups, _RIVALS)
-        judges, judge_ends = firsts(at_random, groups, _JUDGES)
-        sims = space.sims(space.points(rivals), space.points(judges))
-        return rivals[kernels.best_of_groups(sims, rival_ends, judge_ends, fallback[judges])]
+        candidates, candidate_ends = firsts(by_closeness, groups, _CANDIDATES)
+        served, served_ends = firsts(at_random, groups, _SERVED)
+        sims = space.sims(space.points(candidates), space.points(served))
+        return candidates[
+            kernels.best_of_groups(sims, candidate_ends, served_ends, fallback[served])
+        ]
 
     cuts = np.flatnonzero(np.diff(ends[:-1] // _BLOCK_ROWS, prepend=-1, append=len(space))).tolist()
     return np.concatenate(in_parallel(move, list(map(slice, cuts, cuts[1:]))))

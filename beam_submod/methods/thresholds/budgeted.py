@@ -52,9 +52,9 @@ class Budgeted(Deterministic):
             self._open_guesses(float(singles.max(initial=0.0)), ceiling)
         capacity = min(self.budget.fitting(ground.rows.charged) + 1, self.budget.most)
         for level, guess in self.guesses.items():
-            hopeful = rows[singles >= self.threshold(level)]
-            if len(hopeful) and not guess.full:
-                self._fill(view, guess, hopeful, self.threshold(level), capacity)
+            promising = rows[singles >= self.threshold(level)]
+            if len(promising) and not guess.full:
+                self._fill(view, guess, promising, self.threshold(level), capacity)
                 guess.values = np.array([ground.gained(s) for s in _solutions(guess)])
 
     def _fill(

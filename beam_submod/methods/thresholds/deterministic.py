@@ -46,9 +46,9 @@ class Deterministic:
         for level, guess in list(self.guesses.items()):
             if level in self.guesses and not guess.full:
                 threshold = self.threshold(level)
-                hopeful = rows[singles >= threshold]  # f(e | S) ≤ f(e | ∅)
-                if len(hopeful):
-                    full = self._offer(scored, guess, hopeful, threshold)
+                promising = rows[singles >= threshold]  # f(e | S) ≤ f(e | ∅)
+                if len(promising):
+                    full = self._offer(scored, guess, promising, threshold)
                     if full >= 0:  # it has the value c·τ, which is all that τ must deliver
                         guess.stop_at(full)
                     self._raise_lower_bound(offset + self._feasible_gain(ground, guess))
@@ -99,8 +99,8 @@ class Deterministic:
         for level, guess in self.guesses.items():
             if not guess.full:
                 threshold = self.threshold(level)
-                hopeful = rows[singles >= threshold]
-                scored.run(mark_wanted, guess.members, guess.sizes, hopeful, threshold, marks)
+                promising = rows[singles >= threshold]
+                scored.run(mark_wanted, guess.members, guess.sizes, promising, threshold, marks)
 
     # The variants of the appendices differ from here on.
 

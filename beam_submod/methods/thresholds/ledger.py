@@ -1,4 +1,4 @@
-"""What the upper bounds must know of every row that a selector has seen, stored or not."""
+"""What the upper bounds must know of every row that the thresholds have seen, stored or not."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...data.rows import Rows
+from ...limits import Count
 from ...limits.best import Knapsack, best_of
 from ...objectives.function import NO_ROWS, Function, Ground
 from ..prices.certificate import Certificate
@@ -182,7 +183,9 @@ class CountLedger(Ledger):
         return float(self.best_singles.sum()), float(self.conflict_singles.sum())
 
     def with_conflicts(self) -> tuple[Any, Certificate | None]:
-        best = best_of(self.k).plus(np.concatenate([self.best_singles, self.conflict_singles]))
+        best = best_of(Count(self.k)).plus(
+            np.concatenate([self.best_singles, self.conflict_singles])
+        )
         certificate = self.certificate and self.certificate.with_scores(self.conflict_singles)
         return best.to_data(), certificate
 

@@ -23,6 +23,18 @@ class Plan:
     ratio: float | None  # what is proved, or None
     uses_offline: bool = True  # the proof rests on the offline algorithm
 
+    def to_data(self) -> dict[str, object]:
+        """The names are those of the saved format."""
+        return {
+            "algorithm": self.algorithm,
+            "factor": self.factor,
+            "spacing": self.spacing,
+            "solutions": self.solutions,
+            "repetitions": self.repetitions,
+            "ratio": self.ratio,
+            "uses_offline": self.uses_offline,
+        }
+
 
 @lru_cache(maxsize=256)
 def plan(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...certify import summary as answer
+from ...certify.summary import certify
 from ...data.rows import Rows
 from ...errors import counted
 from ...methods import uniform
@@ -71,7 +71,7 @@ class Comparison:
                 ", so the upper bound need not hold for the picks"
             )
         self.settings = _limited(blank.settings, theirs)
-        self._selection = Selection(self.settings, blank.kinds, blank.kept)
+        self._selection = Selection(self.settings, blank.fitter.kinds, blank.kept)
 
     def _new(self, rows: Rows) -> Rows:
         return self._kept.others(rows) if self._kept else rows
@@ -79,12 +79,7 @@ class Comparison:
     def begin(self, sample: Sample) -> None:
         selection, self._population = self._selection, sample.count
         self._whole = sample.has_every_row
-        if self._kept:
-            selection.pending = [self._kept.rows[:0]]
-        if self._whole and len(sample.rows) < selection.needed:
-            selection.hold(sample.rows)
-        else:
-            selection.add_sample(sample, ample=True)
+        selection.add_sample(sample, ample=True)
         self._random = self._uniform(self._kept.others_in(sample) if self._kept else sample)
 
     def _uniform(self, sample: Sample) -> list[Rows]:
@@ -93,17 +88,15 @@ class Comparison:
 
     @property
     def wants_rest(self) -> bool:
-        return not self._whole and not self._selection.is_idle()
+        return not self._whole and self._selection.wants_every_row
 
     def offer(self, rows: Rows) -> None:
         """Rows that are not in the sample."""
-        self._selection.hold(rows)
-        if self._selection.waiting >= self._selection.needed:
-            self._selection.flush()
+        self._selection.hold(rows, counted=True)
+        self._selection.offer(everything=False)
 
     def pick(self) -> None:
-        self._selection.arrived = self._population
-        self._summary, picks, ground, function, _ = answer.finish(self._selection)
+        self._summary, picks, ground, function, _ = certify(self.settings, self._selection.answer())
         assert picks is not None and isinstance(function, Function)
         self._ours = picks.bare() if len(self._theirs) else self._theirs
         exact = ground is not None and self._summary.value_all_rows is not None
@@ -138,8 +131,12 @@ class Comparison:
             upper_bound=bound,
             confidence=None if bound is None else 1.0 if certain else 0.99,
             rows=self._population,
-            notes=[*self._notes, *(note for note in summary.notes if "upper bound" in note)],
+            notes=[*self._notes, *(note for note in summary.notes if _bears_on_scores(note))],
         )
+
+
+def _bears_on_scores(note: str) -> bool:
+    return "upper bound" in note or "wild cell" in note
 
 
 def _limited(settings: Settings, picks: Rows) -> Settings:

@@ -1,21 +1,24 @@
 """Which selections can be finished together, and their summaries."""
 
 from collections.abc import Collection
-from dataclasses import MISSING, fields, replace
-from functools import lru_cache
+from dataclasses import MISSING, fields
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...certify import claims
+from ...certify.notes import notes_of
+from ...data.chance import priorities_of
 from ...data.hashing import draws, occurrences
 from ...data.rows import Rows
+from ...limits.count import UNIFORM_SETS
 from ...methods import offline
+from ...methods.answer import Run
+from ...methods.choose import IN_MEMORY
+from ...methods.fitting import Fitter
 from ...methods.offline.swap import _ROUNDS
-from ...methods.selection import Selection
 from ...methods.settings import Settings
-from ...methods.uniform import SETS
 from ...objectives.facility_location import FacilityLocation
 from ...objectives.feature_based import FeatureBased, Screened
 from ...objectives.function import Function
@@ -85,17 +88,20 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
     sizes = np.diff(starts)
     groups = np.repeat(np.arange(len(sizes)), sizes)
     example = rows.bare()[:1]
-    function = Selection(settings, kinds).fit(example, 1, closed=True)
-    shuffled = np.concatenate([_shuffled(size, settings.seed) for size in sizes.tolist()])
-    task = kernels.Task(starts, shuffled, settings.k, _ROUNDS, 1 << 60, SETS)
+    fitter = Fitter(settings, kinds)
+    function = fitter.fit_to_all(example, closed=True)
+    digests = rows.digests()
+    # As the general path's sample has them, so that rounding breaks ties alike.
+    words = digests if settings.distinct else rows.tags
+    order = np.lexsort((priorities_of(words, settings.seed), groups))
+    last_first = order[starts[groups] + starts[groups + 1] - 1 - np.arange(len(rows))]
+    shuffled = last_first - starts[groups]
+    task = kernels.Task(starts, shuffled, settings.k, _ROUNDS, 1 << 60, UNIFORM_SETS)
     per_row = np.zeros(len(rows), np.int64), np.zeros(len(rows))
     found = kernels.Found(*per_row, np.zeros_like(sizes), *np.zeros((3, len(sizes))))
     matrix = np.ascontiguousarray(rows.matrices[0], np.float64)
     part = settings.objective._terms[0].objective
     if isinstance(part, FacilityLocation):
-        # In the general path's order, so that rounding breaks ties alike.
-        digests = rows.digests()
-        order = np.lexsort((draws(digests, settings.seed), groups))
         points, gammas = _placed(part, kinds[0], matrix, order, starts)
         if gammas.all() and int(sizes @ sizes) * points.shape[1] <= _TINY * len(sizes):
             kernels.narrow_rbf(points, order, gammas, task, found)
@@ -111,17 +117,12 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
         kernels.feature_based(state._replace(matrix=matrix), task, found)
     found.counts[_distinct(rows.tags, groups) < sizes] = 0
     if settings.distinct:
-        found.counts[_distinct(rows.digests(), groups) < sizes] = 0
+        found.counts[_distinct(digests, groups) < sizes] = 0
     picked = np.arange(len(rows)) - starts[groups] < found.counts[groups]
     done = np.flatnonzero(found.counts)
     found = kernels.Found(*(own[picked] for own in found[:2]), *(own[done] for own in found[2:]))
-    summaries = _summaries(Selection(settings, kinds), function, sizes[done].tolist(), found)
+    summaries = _summaries(fitter, function, sizes[done].tolist(), found)
     return Answers(done, summaries, found.picks)
-
-
-@lru_cache(maxsize=1024)
-def _shuffled(rows: int, seed: int) -> np.ndarray:
-    return np.random.default_rng([seed, 2]).permutation(rows)
 
 
 def _distinct(words: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -168,11 +169,12 @@ def _facility_location(
 
 
 def _summaries(
-    empty: Selection, function: Function, sizes: list[int], found: kernels.Found
+    fitter: Fitter, function: Function, sizes: list[int], found: kernels.Found
 ) -> Summaries:
-    promise = offline.promise(empty.settings.offline, function.monotone, empty.settings.k)
-    # Without a selector, the claim does not depend on the value or the bound.
-    claim = claims.claim_of(empty, function, promise, 0.0, 0.0)
+    settings, basis = fitter.settings, fitter.basis(0, 0)
+    promise = offline.promise(settings.offline, function.monotone, settings.k)
+    # Without thresholds, the claim does not depend on the value or the bound.
+    claim = claims.claim_of(Run(settings, 0, basis), function, promise, 0.0, 0.0)
     counts, values, bounds = found.counts.tolist(), found.values.tolist(), []
     for value, bound in zip(
         values, np.minimum(found.bounds, function.maximum).tolist(), strict=True
@@ -187,14 +189,12 @@ def _summaries(
         "value_random": found.random_values.tolist(),
         "notes": [shapes.setdefault(pair, len(shapes)) for pair in zip(sizes, counts, strict=True)],
     }
-    notes = [
-        [*claims.notes_of(replace(empty, arrived=size, fitted_at=size), None, count), *claim.notes]
-        for size, count in shapes
-    ]
+    notes = [[*notes_of(Run(settings, size, basis), count), *claim.notes] for size, count in shapes]
     shared: dict[str, Any] = {
         "ids": None,
         "guarantee": claim.ratio,
         "in_expectation": claim.in_expectation,
+        "basis": basis,
+        "method": IN_MEMORY.name,
     }
-    shared["basis"] = claims.basis_of(empty)
     return Summaries(shared, columns, {"gains": found.gains.tolist()}, counts, notes)

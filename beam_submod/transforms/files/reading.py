@@ -11,9 +11,9 @@ from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
 from ...io import Chunk, Split
+from ...passes.metrics import ROWS_REJECTED, ROWS_SEEN
 from .. import prepare
 from ..messages import Batch, Rejected
-from ..step import ROWS_REJECTED, ROWS_SEEN
 from .file_set import FileSet
 from .tally import Tally, reasons_of
 
@@ -50,8 +50,8 @@ class Read(beam.DoFn):
                     yield found if start is None else TimestampedValue(found, start)
             seen = len(chunk) + len(chunk.broken)
             if self._first and seen:
-                ROWS_SEEN.inc(len(unkeyed))
-                ROWS_REJECTED.inc(len(unkeyed))
+                ROWS_SEEN.report(len(unkeyed))
+                ROWS_REJECTED.report(len(unkeyed))
                 yield beam.pvalue.TaggedOutput(TALLIES, _tally(chunk, seen, keyed, unkeyed))
             if self._progress:
                 self._progress(self._first, seen)

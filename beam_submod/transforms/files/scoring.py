@@ -10,13 +10,13 @@ import numpy as np
 from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import TimestampedValue
 
-from ...data.matrix import Sparse
 from ...data.rows import Rows
 from ...errors import SubmodError
 from ...features import access
 from ...features.tokens import ids_of
 from ...io import ReadOptions
 from ...methods.sample import NO_CUTOFF, Sample
+from ...methods.sample_size import RowSize, needs_of
 from ...passes.scoring.comparison import Comparison, Score
 from ...passes.scoring.matching import Group, Matcher
 from .. import keys
@@ -26,7 +26,6 @@ from .reading import Read
 from .tally import Tally, total
 
 _HELD_BYTES = 512 << 20  # of the samples that one round of reads gathers
-_LEAST_SAMPLE, _ROWS_A_PICK = 16_384, 64
 _GROUP_BYTES = 1 << 16  # that a key takes beside its sample
 _EPOCH = dt.datetime.fromtimestamp(0, dt.UTC)
 
@@ -66,7 +65,7 @@ def score_files(files: FileSet, path: str, options: ReadOptions) -> Scored:
     scores, plans, held = list[Score](), dict[Group, _Plan](), 0
     for group, found in matcher.found(counts).items():
         comparison, count = Comparison(config.new_selection(group[0]), found), counts[group]
-        size = min(_sample_size(comparison, found.rows, sizes[group] // count), count)
+        size = min(_sample_size(comparison, found.rows), count)
         more = sizes[group] * size // count + _GROUP_BYTES
         if plans and held + more > _HELD_BYTES:
             scores += _compared(files, plans)
@@ -78,11 +77,8 @@ def score_files(files: FileSet, path: str, options: ReadOptions) -> Scored:
     return Scored(scores, seen, rejected, len(counts) - len(scores))
 
 
-def _sample_size(comparison: Comparison, picks: Rows, row_bytes: int) -> int:
-    settings, sparse = comparison.settings, any(isinstance(m, Sparse) for m in picks.matrices)
-    most = max(settings.sample_bytes // (row_bytes + 1), 2 * len(picks), 256)
-    size = min(max(_LEAST_SAMPLE, _ROWS_A_PICK * len(picks)), most)
-    return max(size, settings.sample_rows(sparse, row_bytes, True) * settings.refines)
+def _sample_size(comparison: Comparison, picks: Rows) -> int:
+    return max(needs_of(comparison.settings, RowSize.of(picks), ample=True).size, 2 * len(picks))
 
 
 def _compared(files: FileSet, plans: dict[Group, _Plan]) -> Iterator[Score]:

@@ -13,10 +13,11 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from ...data.records import Slim, record_bytes
+from ...data.records import Slim
 from ...data.rows import Rows
-from ...limits.quotas import Share
+from ...limits.quotas import Quota
 from ...methods.sample import NO_CUTOFF, Part, merged, retain, thin, thin_parts
+from ...methods.sample_size import RowSize
 from ...passes.job import Config
 from ...passes.key_state import Widths
 from ...passes.parcels import Arrival, Beginning, Granted, Piece, Sampled, decode, put_together
@@ -41,6 +42,7 @@ class _Pile:
         self.rejected: dict[bytes, Reasons] = {}
         self.parts: list[tuple[Rows, np.ndarray, np.ndarray]] = []  # with codes and priorities
         self.held = self.held_after_trim = self.row_bytes = 0
+        self.size = RowSize()
 
     def add(self, config: Config, batch: Batch) -> None:
         index = self.index
@@ -55,16 +57,17 @@ class _Pile:
             add_reasons(self.rejected.setdefault(key, {}), reasons)
         rows, codes, priorities = batch.rows, places[batch.codes], batch.priorities
         assert priorities is not None
-        if config.settings.refines and len(batch.keys) < small_keys.MANY_KEYS:
+        if config.settings.method.keeps_sample and len(batch.keys) < small_keys.MANY_KEYS:
             slim = Slim.of(rows.records, config.inputs[0][1].vector, rows.matrices[0])
             rows = replace(rows, records=slim)
         wanted = priorities <= self.gates[codes]
-        if config.sample_budget:
+        if config.settings.allowance and config.settings.method.keeps_sample:
             wanted |= rows.charged < self.dear[codes]
         low = np.flatnonzero(wanted)
         if len(low):  # a copy in any case, since a reader's batch may hold on to much more
             self.parts.append((rows[low], codes[low], priorities[low]))
-            self.row_bytes = max(self.row_bytes, _row_bytes(self.parts[-1][0]))
+            self.size = max(self.size, RowSize.of(self.parts[-1][0]))
+            self.row_bytes = max(self.row_bytes, self.size.nbytes)
         self.held += len(low)
         spare = min(self.held_after_trim // 2, _SPARE_BYTES // (self.row_bytes + 1))
         if self.held > max(self.held_after_trim + spare, 1.1 * self.held_after_trim):
@@ -73,7 +76,7 @@ class _Pile:
     def _trim(self, config: Config) -> None:
         """Leaves no key more than its sample."""
         self.held_after_trim = self.held
-        least = config.sample_size(self.row_bytes, 0, self.cutoffs[:0])[0]
+        least = config.sample_needs(self.size, 0, self.cutoffs[:0]).size
         if not len(large := np.flatnonzero(self.counts > least)) or not self.parts:
             return
         codes, priorities = (np.concatenate([part[i] for part in self.parts]) for i in (1, 2))
@@ -82,7 +85,7 @@ class _Pile:
         rows = [part[0] for part in self.parts]
         for code, start, stop in zip(large, starts, stops, strict=True):
             own, count = order[start:stop], int(self.counts[code])
-            needs = config.sample_needs(self.row_bytes, count, priorities[own])
+            needs = config.sample_needs(self.size, count, priorities[own])
             thinning = thin(rows, own, priorities[own], int(self.cutoffs[code]), needs)
             held[own], held[thinning.held] = False, True
             self.cutoffs[code], self.dear[code] = thinning.cutoff, thinning.cheap_below
@@ -143,10 +146,6 @@ def _joined(parts: list[Any]) -> tuple[Rows, np.ndarray, np.ndarray]:
     return Rows.gather(rows), np.concatenate(codes), np.concatenate(priorities)
 
 
-def _row_bytes(rows: Rows) -> int:
-    return rows.nbytes // len(rows) + record_bytes(rows.records)
-
-
 @beam.typehints.with_output_types(Message)
 class Sample(beam.DoFn):
     def __init__(self, config: Config, bucketing: bool) -> None:
@@ -162,7 +161,9 @@ class Sample(beam.DoFn):
         self._bytes -= pile.held * pile.row_bytes
         pile.add(self.config, batch)
         self._bytes += pile.held * pile.row_bytes
-        most = max(_HELD_BYTES, 1.45 * self.config.sample_bytes * self.config.settings.refines)
+        most = max(
+            _HELD_BYTES, 1.45 * self.config.sample_bytes * self.config.settings.method.keeps_sample
+        )
         return self.finish_bundle() if self._bytes > most else ()
 
     def finish_bundle(self) -> Iterator[Any]:
@@ -181,7 +182,7 @@ class Merged:
         self.counts: Counter[Widths] = Counter()
         self.rejected: Reasons = {}
         self.saved: dict[str, Any] | None = None
-        self.share: Share | None = None
+        self.quota: Quota | None = None
         self._parts: dict[Widths, list[Part]] = {}
         self._cutoffs: dict[Widths, int] = {}
         pieces, held, after_trim = [], 0, 0
@@ -191,7 +192,7 @@ class Merged:
             elif isinstance(parcel, Beginning):
                 self.saved = parcel.state
             elif isinstance(parcel, Granted):
-                self.share = parcel.share
+                self.quota = parcel.quota
             else:
                 add_reasons(self.rejected, parcel.rejected)
             if isinstance(parcel, Sampled):
@@ -210,9 +211,7 @@ class Merged:
         priorities = np.concatenate([part[1] for part in parts])
         if len(priorities) <= 32:  # no sample is smaller
             return len(priorities)
-        size = sum(_row_bytes(rows) * len(rows) for rows, _ in parts if len(rows)) // len(
-            priorities
-        )
+        size = RowSize.of(max((rows for rows, _ in parts), key=len))
         needs = self.config.sample_needs(size, self.counts[widths], priorities)
         thinning = thin_parts(parts, self._cutoffs[widths], needs)
         self._cutoffs[widths] = thinning.cutoff

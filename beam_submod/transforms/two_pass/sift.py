@@ -10,104 +10,27 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 
-from ...data import wire
 from ...data.rows import Rows
 from ...passes import spool
 from ...passes.job import Config
 from ...passes.key_state import KeyState
 from ...passes.parcels import PIECE_BYTES, Arrival
+from ...passes.sieve import Sieve, snapshot
 from ..messages import Batch, Message
 from ..shared_steps import names_by_window
 from ..step import Step, dead_letters, in_window
 
-_SEND_ROWS = 2048  # survivors are sent when there are this many
 _HELD_BYTES = 512 << 20
 _PIECE_ROWS = 256  # the fewest rows that are worth sending to a shard
 _WAITING_BYTES = 96 << 20  # of batches with several keys, which are sorted by key together
 
 
-def snapshot(state: KeyState, sampled: Rows | None) -> Iterator[bytes]:
-    """What a worker needs to filter the key's rows, in numbered pieces."""
-    selection = replace(state.selection, reservoir=None)
-    tags = np.empty(0, np.int64) if sampled is None else sampled.tags
-    digests = sampled.versions() if sampled and state.config.has_versions else None
-    data = replace(state, selection=selection, preview=None).to_data()
-    encoded = wire.pack([data, tags, digests], objects=True)
+def snapshot_pieces(state: KeyState, sampled: Rows | None) -> Iterator[bytes]:
+    """Numbered, since a side input keeps no order."""
+    encoded = snapshot(state, sampled)
     for index, start in enumerate(range(0, len(encoded), PIECE_BYTES)):
-        yield index.to_bytes(4) + spool.put(
-            state.config.spool, encoded[start : start + PIECE_BYTES]
-        )
-
-
-class _Sieve:
-    """A private copy of one snapshot. Its solutions stay as they are; its greedy pool goes on."""
-
-    def __init__(self, config: Config, key: bytes, pieces: Iterable[bytes]) -> None:
-        encoded = b"".join(spool.get(piece[4:]) for piece in sorted(pieces))
-        data, sampled, digests = wire.unpack(encoded, objects=True)
-        self.state = KeyState.from_data(data, config, key)
-        self.selector = self.state.selection.selector
-        if self.selector is not None:
-            self._own = self.selector.stored.tags
-            self.selector.ledger.forget()
-        self._sampled = np.sort(sampled)
-        self._versions = None if digests is None else np.sort(sampled ^ digests)
-        # These spare most rows the search.
-        self._hints = np.zeros(16 << len(sampled).bit_length(), bool)
-        self._hints[sampled & len(self._hints) - 1] = True
-        self._waiting: list[Rows] = []
-        self._survivors: list[Rows] = []
-        self.count, self.nbytes = 0, len(encoded) + len(self._hints)
-
-    def add(self, rows: Rows) -> Iterator[Arrival]:
-        """Rows are filtered in chunks of one size, so the answer does not depend on batches."""
-        if self.selector is None or self.state.selection.is_idle():
-            return
-        maybe = np.flatnonzero(self._hints[rows.tags & len(self._hints) - 1])
-        sampled = maybe[_among(rows.tags[maybe], self._sampled)]
-        if len(sampled) and self._versions is not None:
-            again = rows.bare()[sampled]
-            differing = np.flatnonzero(~_among(again.tags ^ again.versions(), self._versions))
-            if len(differing):
-                self.selector.ledger.note_conflicts(again[differing])
-        if len(sampled):
-            rows = rows[np.delete(np.arange(len(rows)), sampled)]
-        kept, size = self.state.selection.kept, self.state.selection.chunk_rows
-        self._waiting.append(kept.others(rows) if kept else rows)
-        if sum(map(len, self._waiting)) < size:
-            return
-        rows = Rows.gather(self._waiting)
-        whole = len(rows) // size * size
-        self._waiting = [rows[whole:]]
-        for start in range(0, whole, size):
-            self._sift(rows[start : start + size])
-            if sum(map(len, self._survivors)) >= _SEND_ROWS or len(self._survivors) >= 256:
-                yield Arrival(Rows.join(self._survivors))
-                self._survivors = []
-
-    def _sift(self, chunk: Rows) -> None:
-        assert self.selector is not None
-        if self.state.config.has_tags:
-            chunk = self.selector.fresh(chunk)
-        if len(chunk) and len(wanted := np.flatnonzero(self.selector.sift(chunk))):
-            self._survivors.append(chunk[wanted])
-
-    def rest(self) -> Arrival:
-        """The last survivors, and the winners of this worker's greedy."""
-        if self.selector is None:
-            return Arrival(count=self.count)
-        if self._waiting:
-            self._sift(Rows.gather(self._waiting))
-        stored = self.selector.stored
-        winners = stored[np.flatnonzero(~np.isin(stored.tags, self._own))]
-        rows = Rows.join([*self._survivors, winners])
-        return Arrival(rows, self.count, spent=self.selector.spent())
-
-
-def _among(values: np.ndarray, ascending: np.ndarray) -> np.ndarray:
-    if not len(ascending):
-        return np.zeros(len(values), bool)
-    return ascending[np.searchsorted(ascending, values) % len(ascending)] == values
+        piece = encoded[start : start + PIECE_BYTES]
+        yield index.to_bytes(4) + spool.put(state.config.spool, piece)
 
 
 @beam.typehints.with_output_types(Message)
@@ -119,7 +42,7 @@ class Sift(Step):
     def start_bundle(self) -> None:
         super().start_bundle()
         self._hot: dict[bytes, dict[bytes, bytes]] | None = None  # names, by window and key
-        self._sieves: dict[tuple[Any, bytes], _Sieve] = {}
+        self._sieves: dict[tuple[Any, bytes], Sieve] = {}
         self._waiting: dict[Any, list[Batch]] = {}  # by window
         self._shard = self._bytes = self._waiting_bytes = 0
 
@@ -152,7 +75,7 @@ class Sift(Step):
                 for key, rows in batch.by_key(names):
                     sieve = self._sieves.get((window, key))
                     if sieve is None:
-                        sieve = _Sieve(self.config, key, self._snapshots[names[key]])
+                        sieve = Sieve(self.config, key, _joined(self._snapshots[names[key]]))
                         size = sieve.nbytes + self.config.settings.chunk_rows * batch.row_bytes
                         if not self._sieves or self._bytes + size <= _HELD_BYTES:
                             self._sieves[window, key], self._bytes = sieve, self._bytes + size
@@ -179,6 +102,10 @@ class Sift(Step):
     def finish_bundle(self) -> Iterator[Any]:
         yield from self._send_all()
         super().finish_bundle()
+
+
+def _joined(pieces: Iterable[bytes]) -> bytes:
+    return b"".join(spool.get(piece[4:]) for piece in sorted(pieces))
 
 
 def deal(batch: Batch, config: Config) -> Iterator[tuple[int, Batch]]:

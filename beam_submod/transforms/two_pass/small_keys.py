@@ -18,12 +18,13 @@ from ...data.rows import Rows
 from ...methods.sample import Sample
 from ...passes import spool
 from ...passes.job import Config
-from ...passes.key_state import SMALL_ROWS, KeyState
+from ...passes.key_state import KeyState
 from ...passes.parcels import Sampled
 from ..messages import Candidates, Message, SmallResults
 from . import together
 
 BUCKETS, WHOLE = "crowds", "whole"
+SMALL_ROWS = 256  # the most that a key may have, to be finished in its bucket
 MANY_KEYS = 1024  # in one bundle and window; with fewer, buckets save nothing
 FEW_ROWS, SMALL_ROW_BYTES = 64, 4096  # the most that a key brings into a bucket from one bundle
 _BUCKETS = 256
@@ -124,7 +125,7 @@ class Disperse(beam.DoFn):
         whole = (sizes <= SMALL_ROWS) & [key not in elsewhere for key in small.keys]
         if not len(codes := np.flatnonzero(whole)):
             return small, []
-        order = np.lexsort((small.priorities, small.codes))
+        order = np.lexsort((small.rows.tags, small.codes))
         names, rows = [small.keys[at] for at in codes], small.rows[order[whole[small.codes[order]]]]
         done, results = together.finish(self.config, names, rows, sizes[codes], window)
         return small.take(np.flatnonzero(~np.isin(small.codes, codes[done]))), results

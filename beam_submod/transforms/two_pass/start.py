@@ -6,11 +6,10 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.pvalue import TaggedOutput
 
-from ...data.rows import Rows
 from ...errors import SubmodError
 from ...methods.sample import Sample
 from ...passes.job import Config
-from ...passes.key_state import SMALL_ROWS, KeyState, Widths
+from ...passes.key_state import KeyState, Widths
 from ...passes.parcels import Beginning, Sampled, cut
 from .. import keys
 from ..messages import Candidates, Message, add_reasons
@@ -41,24 +40,19 @@ class Start(Step):
         sample = samples.pop(state.widths or (), None)
         if sample:
             state.begin(sample)
-        selection = state.selection
-        if not whole and self.config.passes == 1 and selection.selector:
-            selection.selector.rest(scoring=False)  # it will never see the other rows
+        if not whole and self.config.passes == 1:
+            state.skip_second_pass()
         # Rows of another shape are read again for the dead-letter output.
-        elif not whole and self.config.passes == 2 and (samples or not selection.is_idle()):
-            selection.sifted = not selection.is_idle()
-            for piece in sift.snapshot(state, sample and sample.rows):
+        elif not whole and (samples or state.wants_every_row):
+            state.expect_survivors()
+            for piece in sift.snapshot_pieces(state, sample.rows if sample else None):
                 yield TaggedOutput(SNAPSHOTS, (key, piece))
             yield from self._begin(state, merged.counts.total(), window)
             return
         for others in samples.values():
             yield from dead_letters(state.rejects(others.rows), window)
-        selection.arrived = max(selection.arrived, state.used)
-        if state.used <= SMALL_ROWS or selection.reservoir or selection.outgrows_reference:
-            for output in self._outlet(Candidates(key, state.to_data()), window):
-                yield TaggedOutput(SMALL, output)
-        else:
-            yield from self._begin(state, 0, window)
+        for output in self._outlet(Candidates(key, state.to_data()), window):
+            yield TaggedOutput(SMALL, output)
 
     def _begin(self, state: KeyState, expected: int, window: Any) -> Iterator[Any]:
         """Stamped anew: Prism dates a group after the timer for its window's end, which may win."""
@@ -75,8 +69,8 @@ def opened(
         state = KeyState.new(config, key)
     else:
         state = KeyState.resumed(merged.saved, config, key, repeated)
-    if merged.share is not None:
-        state.grant(merged.share)
+    if merged.quota is not None:
+        state.grant(merged.quota)
     if repeated:
         merged = Merged(config, ())
     samples = {widths: _sample(merged.take(widths), config) for widths in merged.counts}
@@ -93,10 +87,7 @@ def _sample(parcel: Sampled, config: Config) -> Sample:
 
 
 def _check_schema(state: KeyState, samples: dict[Widths, Sample]) -> None:
-    selection = state.selection
-    held: Rows | None = (
-        selection.selector.stored if selection.selector else next(iter(selection.pending), None)
-    )
+    held = state.example()
     if held is None or not samples:
         return
     place = "" if state.key == keys.NO_KEY else f"key {keys.decode(state.key)!r}: "

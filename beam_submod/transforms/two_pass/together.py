@@ -1,6 +1,7 @@
 """The results of a bucket's whole keys, made in one compiled call and sent on in few elements."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ from ...data import records, wire
 from ...data.rows import Rows
 from ...features import access
 from ...passes.job import Config
+from ...passes.metrics import ROWS_SERIAL, ROWS_STORED
 from ...passes.parcels import PIECE_BYTES
 from ...passes.small import answers
 from .. import keys
 from ..finish import times_of
 from ..messages import SmallResults
 from ..outlet import size_of
-from ..step import ROWS_SERIAL, ROWS_STORED
 
 _SUMMARY_BYTES = 64  # roughly, without the key and the picks
 # The fields that may differ from their defaults. Any other sends a key to the general path.
@@ -46,14 +47,15 @@ def finish(
     config: Config, names: list[bytes], rows: Rows, sizes: np.ndarray, window: Any
 ) -> tuple[np.ndarray, list[SmallResults]]:
     """The keys that are now finished, by position, and their results. The rows are key by key."""
-    rows = rows if config.has_tags else rows.numbered(0)
     starts = np.concatenate([[0], np.cumsum(sizes)])
+    if not config.has_tags:  # each key numbers its own
+        rows = replace(rows, tags=np.arange(len(rows)) - np.repeat(starts[:-1], sizes))
     done, table, picks = answers.finish(config.settings, config.kinds, rows, starts)
     if not len(done):
         return done, []
-    ROWS_SERIAL.inc(sum(table.columns["seen"]))
+    ROWS_SERIAL.report(sum(table.columns["seen"]))
     for stored in table.columns["stored"]:
-        ROWS_STORED.update(stored)
+        ROWS_STORED.report(stored)
     picked = records.take(rows.records, picks)
     table.shared.update(times_of(window))
     table.columns["key"] = [keys.decode(names[at]) for at in done.tolist()]

@@ -6,7 +6,7 @@ from typing import Any
 import apache_beam as beam
 
 from ...data import wire
-from ...limits.quotas import Size, shares_of, size_of
+from ...limits.quotas import Size, quotas_of
 from ...passes.job import Config
 from ...passes.parcels import Granted
 from ..messages import Message
@@ -38,12 +38,14 @@ def _count(
     group: Group, config: Config, repeated: bool, window: Any = beam.DoFn.WindowParam
 ) -> Iterator[Any]:
     state, _, samples = opened(config, *group, repeated)
-    size = size_of(state.selection, samples.get(state.widths or ()), state.used)
+    size = state.size(samples.get(state.widths or ()))
     yield in_window((b"", wire.pack([state.key, *size])), window)
 
 
 def _divide(group: Group, config: Config, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
     counted = sorted(map(wire.unpack, group[1]))
-    shares = shares_of(config.settings, [Size(*size) for _, *size in counted])
+    shares = quotas_of(
+        config.settings.total, config.settings.split, [Size(*size) for _, *size in counted]
+    )
     for (key, *_), share in zip(counted, shares, strict=True):
         yield in_window((key, Granted(share).encode()), window)

@@ -108,7 +108,7 @@ def test_randomized_claims_nothing_of_its_own_behind_the_filter(runner, small):
 
 
 def test_the_second_read_is_skipped_once_the_guarantee_is_met(runner, tmp_path, monkeypatch):
-    monkeypatch.setattr("beam_submod.methods.selection._CHEAP_WORK", 0)
+    monkeypatch.setattr("beam_submod.methods.by_regions._CHEAP_WORK", 0)
     matrix = data(30_000, 4)
     parquet.write_table(pa.table(list(matrix.T), list("abcd")), tmp_path / "a.parquet")
     reads, real = [], Dataset.read

@@ -9,7 +9,7 @@ from apache_beam.transforms import window
 
 from beam_submod import SubmodError, Summarize, objectives
 from beam_submod.transforms import collect
-from beam_submod.transforms.two_pass import sample, small_keys, start, together
+from beam_submod.transforms.two_pass import sample, small_keys, together
 from tests.cli.helpers import write
 from tests.selection.test_small import assert_alike
 from tests.transforms.helpers import batches, check, data, dicts, per_key
@@ -60,7 +60,6 @@ def test_each_key_gets_one_true_summary(
     runner, crowded, whole_keys, monkeypatch, elements, bucket_bytes
 ):
     monkeypatch.setattr(small_keys, "_BUCKET_BYTES", bucket_bytes)
-    monkeypatch.setattr(start, "SMALL_ROWS", 16)
     found = runner.apply(per_key(), elements(MATRIX, key=key_of))
     assert sorted(key for key, _ in found) == list(range(201))
     for key, summary in found:

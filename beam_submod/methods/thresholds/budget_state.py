@@ -1,4 +1,4 @@
-"""The selector under a budget: its own pool, thresholds and ledger."""
+"""The state of the single pass under a budget: its own pool, algorithm and ledger."""
 
 from typing import Self
 
@@ -13,7 +13,7 @@ from .budgeted import Budgeted, ratio_of
 from .ledger import BudgetLedger
 from .plan import Plan
 from .pool import Pool, pool_size
-from .selector import Selector
+from .state import Thresholds
 
 
 class BudgetPool(Pool):
@@ -27,18 +27,22 @@ class BudgetPool(Pool):
         self.rows = latest[first][: pool_size(max(len(self.best), *map(len, sets)))]
 
 
-class BudgetSelector(Selector):
+class BudgetThresholds(Thresholds):
     _pool, _ledger = BudgetPool, BudgetLedger
     pool: BudgetPool
 
     @classmethod
     def over(cls, ground: Ground, settings: Settings) -> Self:
         """With all the ground's rows stored and offered. Its ledger has only their least cost."""
-        selector = cls(settings, ground.function, ground.rows)
-        if len(rows := ground.everything[selector._hopeful(ground.rows)]):
-            selector._offer(ground, rows)
-            selector.ledger.least_cost = float(ground.rows.charged[rows].min())
-        return selector
+        thresholds = cls(settings, ground.function, ground.rows)
+        if len(rows := ground.everything[thresholds._promising(ground.rows)]):
+            thresholds._offer_pool(ground, rows)
+            (algorithm,) = thresholds.algorithms
+            known = thresholds.pool.best_gain
+            algorithm.update(ground, rows, known, *thresholds._range(ground, algorithm))
+            thresholds._after_offer(ground)
+            thresholds.ledger.least_cost = float(ground.rows.charged[rows].min())
+        return thresholds
 
     @property
     def budget(self) -> Budget:
@@ -48,13 +52,12 @@ class BudgetSelector(Selector):
     def _algorithm(self, plan: Plan, first: bool) -> Budgeted:
         return Budgeted(plan, self.budget, self.settings.seed)
 
-    def _hopeful(self, chunk: Rows) -> slice | np.ndarray:
+    def _promising(self, chunk: Rows) -> slice | np.ndarray:
         fits = chunk.charged <= self.budget.room
         return slice(None) if fits.all() else np.flatnonzero(fits)
 
-    def _offer(self, ground: Ground, rows: np.ndarray) -> None:
+    def _after_offer(self, ground: Ground) -> None:
         """The pool gets the guesses' solutions too, since its best set lets low guesses go."""
-        super()._offer(ground, rows)
         for guess in self._guesses():
             if guess.values.max() > self.pool.best_gain:
                 self.pool.consider(ground, [guess.solution(int(guess.values.argmax()))])
@@ -69,5 +72,5 @@ class BudgetSelector(Selector):
         return ratio_of(self.algorithms[0].plan, self.budget, np.inf) or 0.0
 
 
-def selector_class(settings: Settings) -> type[Selector]:
-    return Selector if settings.budget is None else BudgetSelector
+def class_for(settings: Settings) -> type[Thresholds]:
+    return Thresholds if settings.budget is None else BudgetThresholds
