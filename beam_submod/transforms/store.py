@@ -244,7 +244,7 @@ class KeyStore(Store):
         state = KeyState.from_data(data, self.config, self.key)
         selection = state.selection
         if selection.method and (sifted or selection.method.reservoir):
-            selection.offer()  # its waiting rows have been counted or sampled, so they cannot return
+            selection.offer()  # its waiting rows are counted or sampled, so they cannot return
         for rows in [] if sifted else selection.release():  # they come again, from `waiting`
             pieces = list(Arrival(rows).encode())
             self._append(self.states.waiting, pieces)
