@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from beam_submod import Offline, Sketch, SubmodError, caps
+from beam_submod.data.chance import Stream, generator
 from beam_submod.methods import offline
 from beam_submod.methods.offline.greedy import greedy, interlaced_greedy, random_greedy
 from beam_submod.methods.offline.guided import _SLACK, guided_alpha, local_optimum, proved_ratio
@@ -101,7 +102,7 @@ def test_the_guide_has_the_two_inequalities_of_the_proof(seed):
 def test_guided_avoids_the_local_optimum_in_its_first_steps(monkeypatch, seed):
     k, W = 8, F.random_graph(seed, 30)
     ground, f = ground_of(DirectedCut(), W, k), F.directed_cut(W)
-    guide, members, rng = local_optimum(ground, k).tolist(), [], np.random.default_rng(seed)
+    guide, members, rng = local_optimum(ground, k).tolist(), [], generator(seed, Stream.OFFLINE)
     steps = max(range(k + 1), key=lambda steps: proved_ratio(k, steps))
     ranks = [*rng.integers(k, size=steps), *rng.integers(k, size=k - steps)]
     for step, rank in enumerate(ranks):

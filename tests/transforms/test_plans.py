@@ -60,12 +60,14 @@ def test_one_pass_refines_and_estimates_weights(runner):
     assert summary.weights == pytest.approx([20_000, 10_000, 5000], rel=0.05)
 
 
-@pytest.mark.parametrize(("gamma", "guarantee"), [(1.0, pytest.approx(0.4)), (1e4, None)])
-def test_shards_of_one_pass_claim_only_what_their_sample_proves(runner, gamma, guarantee):
+@pytest.mark.parametrize("gamma", [1.0, 300])
+def test_shards_of_one_pass_claim_only_what_their_sample_proves(runner, gamma):
     objective = objectives.FacilityLocation(gamma=gamma)
     rows = batches(data(30_000, 3) ** (1 / 6), 5000)
     (summary,) = runner.apply(globally(3, objective, passes=1, shards=2), rows)
-    assert (summary.seen, summary.guarantee, summary.upper_bound) == (30_000, guarantee, 1)
+    assert (summary.seen, summary.upper_bound) == (30_000, 1)
+    assert summary.guarantee == pytest.approx(min(0.4, summary.value))
+    assert (summary.value > 0.4) == (gamma == 1)
     assert summary.value_all_rows > summary.value_random
 
 
