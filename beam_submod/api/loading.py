@@ -12,8 +12,8 @@ from ..features.defaults import HEAD_ROWS
 from ..methods.settings import Settings
 from ..objectives import Objective, registry
 from ..objectives.targeted import with_query
-from ..validate import k_or_share
 from . import ignored
+from .arguments import Arguments, settings_and_share
 from .groups import KeptRows, groups_of, key_columns
 from .keys import NO_KEY, DataKeys, Key
 
@@ -34,13 +34,11 @@ class Loaded(NamedTuple):
         return self.rows if len(places) == len(self.rows) else self.rows[places]
 
 
-def load(given: dict[str, Any]) -> Loaded:
+def load(given: Arguments) -> Loaded:
     data, id, cost, key, score = (given[name] for name in ("data", "id", "cost", "key", "score"))
     names, scores = key_columns(key, data), None if isinstance(score, str) else score
-    k, share = k_or_share(given["k"])
-    shared = {f.name: given[f.name] for f in dataclasses.fields(Settings) if f.name in given}
-    settings = Settings(**{**shared, "objective": _objective(given, [id, cost, *names]), "k": k})
-    settings.check_asked(share, cost, keyed=key is not None)
+    objective = _objective(given, [id, cost, *names])
+    settings, share = settings_and_share(objective, given, keyed=key is not None)
     rows, kinds, chosen = inputs.parse(settings.inputs, data, id, scores, "data", None, cost, names)
     ids, every = rows.records, np.arange(len(rows))
     rows = dataclasses.replace(rows, records=None)
@@ -55,14 +53,14 @@ def load(given: dict[str, Any]) -> Loaded:
     return Loaded(settings, share, rows, kinds, chosen, ids, kept, groups, keys, notes)
 
 
-def _asked(given: dict[str, Any]) -> Any:
+def _asked(given: Arguments) -> Any:
     """The caller's objective, or else the default."""
     if given["objective"] is not None:
         return given["objective"]
     return registry.create("facility-location" if given["query"] is None else "targeted", {})
 
 
-def _objective(given: dict[str, Any], taken: list[Any]) -> Any:
+def _objective(given: Arguments, taken: list[Any]) -> Any:
     objective, data, query, score = _asked(given), given["data"], given["query"], given["score"]
     if not isinstance(objective, Objective):
         return objective  # the settings say what is wrong with it

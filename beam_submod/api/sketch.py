@@ -16,6 +16,7 @@ from ..methods.settings import LATER_SETTINGS, Settings
 from ..objectives.base import Objective
 from ..summary import Summary
 from ..validate import check_costs
+from .arguments import settings_of
 
 _NOT_BLANK = "reference", "weights", "idf", "diversity", "categories", "missing"
 
@@ -63,9 +64,7 @@ class Sketch:
         certify: bool = False,
         distinct: bool = False,
     ) -> None:
-        given = locals()
-        names = given.keys() & {field.name for field in dataclasses.fields(Settings)}
-        self._settings = Settings(**{name: given[name] for name in names})
+        self._settings = settings_of(locals())
         self._selection: Selection | None = None
         self._widths: tuple[int, ...] = ()
         self._has_ids: bool | None = None

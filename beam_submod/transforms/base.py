@@ -1,9 +1,7 @@
 """What the public transforms have in common: their arguments, and the form of their output."""
 
 import copy
-import datetime as dt
 import inspect
-import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -13,18 +11,17 @@ import apache_beam as beam
 from apache_beam.transforms.display import DisplayDataItem
 
 from ..api import ignored
+from ..api.arguments import Arguments, path_of, seconds_of
 from ..data import records
 from ..errors import SubmodError
 from ..passes.job import Config
 from ..summary import Summary
 from ..validate import number
 from . import absent, balance
-from .arguments import Arguments
 from .messages import Rejected, Result, SmallResults
 from .rows import Layout, Piece, picks_as_rows
 
 Name = str | int
-Path = str | os.PathLike[str]
 _ARGUMENT = re.compile(r"^    ([\w, ]+): .*(?:\n {8}.*)*", re.MULTILINE)
 
 
@@ -48,16 +45,6 @@ def arguments_as_in(*others: Any) -> Callable[[Any], Any]:
         return cls
 
     return complete
-
-
-def path_of(path: Path | None) -> str | None:
-    return None if path is None else os.fspath(path)
-
-
-def seconds_of(name: str, span: float | dt.timedelta | None, least: float) -> float | None:
-    if isinstance(span, dt.timedelta):
-        span = span.total_seconds()
-    return None if span is None else number(name, span, at_least=least)
 
 
 class Base(beam.PTransform):

@@ -10,6 +10,7 @@ from apache_beam.transforms.trigger import AfterWatermark, DefaultTrigger
 from apache_beam.transforms.window import GlobalWindows
 
 from ..api import ignored
+from ..api.arguments import Arguments, config_of, seconds_of
 from ..errors import SubmodError
 from ..features.columns import Columns
 from ..methods.settings import rules_of
@@ -17,9 +18,8 @@ from ..objectives.base import Objective
 from ..objectives.targeted import with_query
 from ..passes.job import Config
 from . import absent, balance, engines, plans, saved
-from .arguments import Arguments, config_of
 from .assign import assign, check_resumable, without_records
-from .base import Base, seconds_of
+from .base import Base
 from .collect import Collect, CollectUntimed
 from .files.side_files import with_query_files
 from .messages import Batch, Rejected, with_notes

@@ -4,11 +4,12 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import Any
 
+from ..api.arguments import Path
 from ..api.sketch import Sketch
 from ..features.columns import names_of
 from ..methods.offline import Offline
 from ..objectives.base import Objective
-from .base import Name, Path, arguments_as_in
+from .base import Name, arguments_as_in
 from .elements import OverElements
 from .files.transform import OverFiles
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...api import ignored
+from ...api.arguments import Arguments, config_of, path_of, seconds_of
 from ...errors import SubmodError, counted, some
 from ...features import access
 from ...features.columns import KINDS, Columns, Needs
@@ -15,8 +16,6 @@ from ...objectives.base import Objective, Sum, Term
 from ...objectives.targeted import with_query
 from ...validate import number
 from .. import saved
-from ..arguments import Arguments, config_of
-from ..base import path_of, seconds_of
 from . import side_files, sources
 from .defaults import default_columns
 from .file_set import FileSet, windows

@@ -10,10 +10,10 @@ from apache_beam.options import pipeline_options
 from apache_beam.pvalue import AsList, AsSingleton
 
 from ...api import ignored
+from ...api.arguments import Arguments
 from ...errors import SubmodError
 from ...io.paths import is_local
 from .. import balance, engines, plans
-from ..arguments import Arguments
 from ..assign import assign, check_resumable
 from ..base import Base
 from ..messages import Batch, SmallResults, with_notes
