@@ -1,4 +1,4 @@
-"""The order of refined picks, what each adds to those before it, and their value under f."""
+"""The order of picks for all rows, what each adds to those before it, and their value under f."""
 
 from typing import NamedTuple
 
