@@ -7,10 +7,9 @@ from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
-from apache_beam.io.filesystems import FileSystems
 
 from ..errors import SubmodError
-from ..io import atomic_write, write_dicts, write_rows
+from ..io import atomic_write, filesystem, write_dicts, write_rows
 from ..report.worth import Scope, Worth
 from ..summary import Summary
 from . import assignments
@@ -56,7 +55,7 @@ def deliver(task: Task, workspace: Workspace) -> tuple[Results, list[str]]:
     targets = task.targets.named()
     # A repeated run reads nothing, and must not wipe out the lists that the first one made.
     for name in ("rejects", "assignments"):
-        if not task.unread and name in targets and FileSystems.exists(targets[name]):
+        if not task.unread and name in targets and filesystem.exists(targets[name]):
             del targets[name]
     with together(targets) as staged:
         notes = _write_picks(staged["output"], task, results)

@@ -11,11 +11,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from apache_beam.io.filesystems import FileSystems
-
 from ..data import wire
 from ..errors import FormatError, SubmodError
-from ..io import paths
+from ..io import filesystem, paths
 
 _TAG = b"TEMP"
 
@@ -30,48 +28,46 @@ class Scratch:
     @staticmethod
     def inside(folder: str) -> "Scratch":
         missing = []
-        if paths.is_local(folder):
+        if filesystem.is_local(folder):
             parent = folder = os.path.abspath(folder)
             while not os.path.exists(parent):
                 missing.append(parent)
                 parent = os.path.dirname(parent)
         name = f".beam-submod-{secrets.token_hex(6)}"
-        return Scratch(FileSystems.join(folder, name), tuple(missing))
+        return Scratch(filesystem.join(folder, name), tuple(missing))
 
     @staticmethod
     def beside(file: str) -> "Scratch":
-        return Scratch.inside(FileSystems.split(file)[0])
+        return Scratch.inside(filesystem.split(file)[0])
 
     def put(self, data: Any, name: str | None = None) -> str:
         """A retried bundle writes under a new name, and only the names that it emits count."""
         name = name or secrets.token_hex(12)
-        path = FileSystems.join(self.path, name)
-        with FileSystems.create(path, compression_type="uncompressed") as file:
+        path = filesystem.join(self.path, name)
+        with filesystem.create(path) as file:
             file.write(wire.dumps(_TAG, data))
         return name
 
     def get(self, name: str) -> Any:
         if not name.isalnum():
             raise FormatError(f"{self.path} is damaged: it names the file {name!r}")
-        path = FileSystems.join(self.path, name)
-        if not FileSystems.exists(path):
+        path = filesystem.join(self.path, name)
+        if not filesystem.exists(path):
             raise SubmodError(
                 f"{path} is missing; --output must be on a file system that the workers share"
             )
-        with FileSystems.open(path, compression_type="uncompressed") as file:
-            data = file.read()
         try:
-            return wire.loads(data)[1]
+            return wire.loads(filesystem.read(path))[1]
         except FormatError as error:
             raise FormatError(f"{path}: {error}") from error
 
     def remove(self) -> None:
-        if paths.is_local(self.path):
+        if filesystem.is_local(self.path):
             shutil.rmtree(self.path, ignore_errors=True)
         else:
             with suppress(OSError):
-                found = FileSystems.match([f"{self.path}/*"])[0].metadata_list
-                FileSystems.delete([file.path for file in found])
+                found = filesystem.remote().match([f"{self.path}/*"])[0].metadata_list
+                filesystem.discard([file.path for file in found])
         for parent in self.new_parents:
             with suppress(OSError):  # it holds an output now
                 os.rmdir(parent)
@@ -83,7 +79,7 @@ def together(targets: dict[str, str]) -> Iterator[dict[str, str]]:
     real = {name: paths.behind_links(path) for name, path in targets.items()}
     folders = {name: Scratch.beside(path) for name, path in real.items()}
     staged = {
-        name: FileSystems.join(folders[name].path, FileSystems.split(path)[1])
+        name: filesystem.join(folders[name].path, filesystem.split(path)[1])
         for name, path in targets.items()
     }
     try:

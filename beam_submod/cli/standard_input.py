@@ -7,9 +7,8 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from apache_beam.io.filesystems import FileSystems
-
 from ..errors import SubmodError
+from ..io import filesystem
 from .scratch import Scratch
 
 NAME = "standard input"
@@ -28,9 +27,9 @@ def stored(args: argparse.Namespace) -> Iterator[str | None]:
     if not start:
         raise SubmodError(f"{NAME} is empty")
     scratch = Scratch.beside(args.output)
-    path = FileSystems.join(scratch.path, f"stdin.{_extension(start)}")
+    path = filesystem.join(scratch.path, f"stdin.{_extension(start)}")
     try:
-        with FileSystems.create(path, compression_type="uncompressed") as file:
+        with filesystem.create(path) as file:
             file.write(start)
             shutil.copyfileobj(sys.stdin.buffer, file, 1 << 20)
         args.inputs = [path if name == "-" else name for name in args.inputs]

@@ -5,7 +5,7 @@ import atexit
 from typing import Any
 
 from ..errors import SubmodError
-from ..io import paths
+from ..io import filesystem
 from ..io.model import one_line
 from . import progress, runner, standard_input, terminal
 from .console import Console
@@ -41,7 +41,7 @@ def _check_shared(args: argparse.Namespace, template: bool) -> None:
     if template:  # otherwise this process writes them
         others += [args.stats, args.rejects, args.report, args.assignments]
     inputs = [name for name in args.inputs if name != "-"]  # that is stored beside the output
-    for path in filter(paths.is_local, [*inputs, *filter(None, others)]):
+    for path in filter(filesystem.is_local, [*inputs, *filter(None, others)]):
         raise SubmodError(f"{path}: Dataflow's workers cannot reach a local path; use a bucket")
 
 

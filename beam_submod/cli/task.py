@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
-from apache_beam.io.filesystems import FileSystems
-
 from ..errors import SubmodError
-from ..io import check_output, paths
+from ..io import check_output, filesystem, paths
 from ..io.output import check_keeps_state, output_format
 from ..methods.nearest import similar_term
 from ..transforms import FileSet, Summarize
@@ -70,6 +68,6 @@ def _check_targets(targets: Targets, read: list[str], save: str | None, dry_run:
         elif flag != "report":
             output_format(path)
     if save and not dry_run:
-        if paths.is_local(save) and os.path.isfile(save):
+        if filesystem.is_local(save) and os.path.isfile(save):
             raise SubmodError(f"{save}: --save-state needs a folder, and this is a file")
-        check_output(FileSystems.join(save, "manifest.submod"), [], table=False)
+        check_output(filesystem.join(save, "manifest.submod"), [], table=False)

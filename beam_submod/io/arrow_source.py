@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from ..errors import SubmodError
 from . import batches
+from .filesystem import is_local
 from .model import Chunk, Chunks, InputFile, Source, Split
-from .paths import is_local, open_raw, packing
+from .paths import open_raw, packing
 
 
 class ArrowSource(Source):

@@ -15,8 +15,9 @@ from ..errors import SubmodError
 from . import pieces
 from .avro_schema import inline
 from .avro_values import tolerant
+from .filesystem import is_local
 from .model import HEAD_ROWS, Chunk, Chunks, InputFile, Record, Source, Split, one_line
-from .paths import is_local, open_raw, packing
+from .paths import open_raw, packing
 
 # Python objects take many times the room of their encoding.
 _CHUNK_BYTES = 2 << 20

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from ..errors import SubmodError
 from ..features.columns import RULES
-from . import arrays, avro_schema, batches, paths, pieces
+from . import arrays, avro_schema, batches, filesystem, pieces
 from .added import FILE, ROW, Added
 from .ahead import ahead, cores, each
 from .avro_arrow import arrow_schema
@@ -259,7 +259,9 @@ class Dataset:
         else:
             readers = self._readers(split)
         in_python = any(source.decodes_in_python for source in self._sources.values())
-        for chunk in ahead(readers, 0 if in_python and paths.is_local(split.path) else cores()):
+        for chunk in ahead(
+            readers, 0 if in_python and filesystem.is_local(split.path) else cores()
+        ):
             parsed = self.parse_all(chunk, wanted.items())
             for name, (values, problems) in zip(wanted, parsed, strict=True):
                 chunk.values[name] = values

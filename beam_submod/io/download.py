@@ -4,9 +4,8 @@ import io
 import os
 from typing import Any
 
-from apache_beam.io.filesystems import FileSystems
-
 from ..errors import SubmodError
+from .filesystem import is_local
 from .model import InputFile
 from .stores import failing_as, store_of
 
@@ -85,7 +84,7 @@ class Download(io.RawIOBase):
 
 def check_unchanged(file: InputFile) -> None:
     """Ranges of an object that was replaced since it was listed do not make up a file."""
-    if FileSystems.get_scheme(file.path) is None:
+    if is_local(file.path):
         return
     with failing_as(file.path, "cannot be read"):
         now = store_of(file.path).find(file.path)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from ..errors import SubmodError
-from . import paths
+from . import filesystem, paths
 from .ahead import each
 from .model import FORMATS, InputFile, ReadOptions
 from .stores import fixed_start
@@ -59,7 +59,7 @@ def list_inputs(inputs: list[str], options: ReadOptions) -> Listing:
 
 
 def is_remote(names: list[str]) -> bool:
-    return not all(map(paths.is_local, names))
+    return not all(map(filesystem.is_local, names))
 
 
 def first_of(names: list[str]) -> str:

@@ -6,14 +6,11 @@ import os
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import IO
 
-from apache_beam.io.filesystem import CompressionTypes
-from apache_beam.io.filesystems import FileSystems
-
 from ..errors import SubmodError
-from . import paths
+from . import filesystem, paths
 from .model import one_line
 from .stores import S3, Bucket, failing_as, fixed_start, store_of
 
@@ -40,7 +37,7 @@ def check_output(path: str, inputs: list[str], *, table: bool = True) -> None:
 
     `table=False` allows any extension, for a file that goes straight to `atomic_write`.
     """
-    local = paths.is_local(path)
+    local = filesystem.is_local(path)
     if path.endswith("/") or (local and os.path.isdir(path)):
         raise SubmodError(f"{path}: this is a folder; name the file to write")
     if table:
@@ -48,7 +45,7 @@ def check_output(path: str, inputs: list[str], *, table: bool = True) -> None:
     target = paths.identity(path)
     for pattern in inputs:
         # A store has no links, and a listing of many files takes long.
-        if not paths.is_local(pattern) and not path.startswith(fixed_start(pattern)):
+        if not filesystem.is_local(pattern) and not path.startswith(fixed_start(pattern)):
             continue
         if any(paths.identity(file.path) == target for file in paths.expand(pattern)[0]):
             via = "" if pattern == path else f" (through {pattern})"
@@ -59,9 +56,9 @@ def check_output(path: str, inputs: list[str], *, table: bool = True) -> None:
     # Only a write shows whether a remote store allows one.
     probe = _temporary_name(path)
     with failing_as(path, "cannot be written"):
-        with FileSystems.create(probe, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        with filesystem.create(probe) as file:
             file.write(b"\n")  # Beam cannot write an empty object to S3.
-        FileSystems.delete([probe])
+        filesystem.remote().delete([probe])
 
 
 def _check_local(path: str) -> None:
@@ -93,12 +90,11 @@ def atomic_write(path: str) -> Iterator[IO[bytes]]:
     target = paths.behind_links(path)
     temporary = _temporary_name(target)
     try:
-        with FileSystems.create(temporary, compression_type=CompressionTypes.UNCOMPRESSED) as file:
+        with filesystem.create(temporary) as file:
             yield file
         paths.replace(temporary, target)
     except BaseException as error:
-        with suppress(OSError):
-            FileSystems.delete([temporary])
+        filesystem.discard([temporary])
         if isinstance(error, OSError):
             cause = error.strerror or one_line(error)
             raise SubmodError(f"{path}: cannot be written: {cause}") from error
@@ -106,7 +102,7 @@ def atomic_write(path: str) -> Iterator[IO[bytes]]:
 
 
 def check_keeps_state(folder: str | None) -> None:
-    if folder and (store := _NO_STATE.get(FileSystems.get_scheme(folder))):
+    if folder and (store := _NO_STATE.get(filesystem.scheme(folder) or "")):
         raise SubmodError(
             f"{folder}: state cannot be kept on {store}, where two runs could overwrite each "
             "other's; keep it on a shared disk, S3 or Cloud Storage"
@@ -137,7 +133,7 @@ def update(path: str, change: Callable[[bytes | None], bytes]) -> bytes | None:
 @contextmanager
 def _locked(path: str) -> Iterator[None]:
     """The system frees the lock of a process that dies, so none is ever stale."""
-    if sys.platform == "win32" or not paths.is_local(path):
+    if sys.platform == "win32" or not filesystem.is_local(path):
         yield
         return
     import fcntl

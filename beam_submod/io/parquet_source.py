@@ -13,8 +13,9 @@ import pyarrow.parquet as pq
 from ..errors import SubmodError
 from . import batches, parquet_types
 from .download import Download
+from .filesystem import is_local
 from .model import CHUNK_BYTES, Chunk, Chunks, InputFile, Source, Split
-from .paths import is_local, open_raw, packing
+from .paths import open_raw, packing
 
 _BUFFER_BYTES = 256 << 10
 

@@ -1,4 +1,4 @@
-"""Finds input files, tells their format, and opens them through Beam's FileSystems."""
+"""Finds input files, tells their format, and opens them."""
 
 import bz2
 import glob
@@ -13,10 +13,11 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 import pyarrow as pa
-from apache_beam.io.filesystems import FileSystems
 
 from ..errors import SubmodError
+from . import filesystem
 from .download import Download
+from .filesystem import is_local
 from .model import InputFile, one_line
 from .stores import failing_as, store_of
 
@@ -61,10 +62,6 @@ _DAMAGE = (
 )
 
 
-def is_local(path: str) -> bool:
-    return FileSystems.get_scheme(path) is None
-
-
 def identity(path: str) -> object:
     """Equal for all spellings of one file, links included."""
     if not is_local(path):
@@ -82,15 +79,8 @@ def behind_links(path: str) -> str:
 
 
 def replace(source: str, target: str) -> None:
-    if is_local(target):
-        # Beam's rename does not replace an existing file on Windows.
-        os.replace(source, target)
-        return
     with failing_as(target, "cannot be written"):
-        # HDFS renames nothing onto a name that is taken.
-        if FileSystems.get_scheme(target) == "hdfs" and FileSystems.exists(target):
-            FileSystems.delete([target])
-        FileSystems.rename([source], [target])
+        filesystem.rename([source], [target])
 
 
 def expand(pattern: str) -> tuple[list[InputFile], bool]:

@@ -12,11 +12,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import IO, Any
 
-from apache_beam.io.filesystem import CompressionTypes, FileSystem
-from apache_beam.io.filesystems import FileSystems
-from apache_beam.options.value_provider import RuntimeValueProvider
-
 from ..errors import SubmodError
+from . import filesystem
 from .model import InputFile, one_line
 
 _SPOOL_BYTES = 32 << 20
@@ -24,23 +21,23 @@ _ATTEMPTS = 3
 
 
 class Store:
-    """Any file system that Beam has."""
+    """Any file system that Beam has. Only `read_versioned` is also for local files."""
 
     def match(self, pattern: str) -> list[InputFile]:
-        found = FileSystems.match([pattern])[0].metadata_list
+        found = filesystem.remote().match([pattern])[0].metadata_list
         return [InputFile(entry.path, entry.size_in_bytes) for entry in found]
 
     def find(self, path: str) -> InputFile | None:
-        if not FileSystems.exists(path):
+        if not filesystem.exists(path):
             return None
         # Beam's matcher cannot quote, so a literal name is matched loosely and then compared.
         return next((f for f in self.match(re.sub(r"[\[*]", "?", path)) if f.path == path), None)
 
     def with_checksum(self, file: InputFile) -> InputFile:
-        return replace(file, checksum=file.checksum or str(FileSystems.checksum(file.path)))
+        return replace(file, checksum=file.checksum or str(filesystem.remote().checksum(file.path)))
 
     def fetch(self, path: str, start: int, stop: int) -> bytes:
-        with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as opened:
+        with filesystem.remote().open(path, compression_type="uncompressed") as opened:
             # Beam's buffer would round each read up to 16 MB.
             stream = opened.raw if isinstance(opened, io.BufferedReader) else opened
             stream.seek(start)
@@ -51,10 +48,9 @@ class Store:
 
     def read_versioned(self, path: str) -> tuple[bytes | None, Any]:
         """The content, or None if there is no such file, and what `write_if` needs to know."""
-        if not FileSystems.exists(path):
+        if not filesystem.exists(path):
             return None, None
-        with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as opened:
-            data = opened.read()
+        data = filesystem.read(path)
         return data, data
 
 
@@ -62,6 +58,8 @@ class Bucket(Store):
     """A store that can replace an object on the condition that nobody else has."""
 
     def match(self, pattern: str) -> list[InputFile]:
+        from apache_beam.io.filesystem import FileSystem
+
         fits = re.compile(FileSystem.translate_pattern(pattern)).match
         root, bucket, prefix = _parts(fixed_start(pattern))
         listed = (InputFile(root + name, *facts) for name, *facts in self._list(bucket, prefix))
@@ -189,11 +187,13 @@ _clients: dict[tuple[str, int], tuple[Any, Store]] = {}
 
 
 def store_of(path: str) -> Store:
-    scheme = FileSystems.get_scheme(path)
+    scheme = filesystem.scheme(path)
     if scheme not in _BUCKETS:
         return Store()
+    from apache_beam.options.value_provider import RuntimeValueProvider
+
     # Beam has `FileSystems.set_options`, and no call that gives them back.
-    options = FileSystems._pipeline_options or RuntimeValueProvider.runtime_options
+    options = filesystem.remote()._pipeline_options or RuntimeValueProvider.runtime_options
     known = _clients.get((scheme, os.getpid()))
     if known is None or known[0] is not options:
         known = _clients[scheme, os.getpid()] = options, _BUCKETS[scheme](options)

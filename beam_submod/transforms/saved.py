@@ -13,14 +13,13 @@ from typing import Any
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.io.filesystem import BeamIOError
-from apache_beam.io.filesystems import FileSystems
 from apache_beam.transforms.window import GlobalWindows, IntervalWindow, TimestampedValue
 
 from ..data import wire
 from ..data.hashing import draws
 from ..errors import FormatError, SubmodError, counted
 from ..features.tokens import ids_of
+from ..io import filesystem
 from ..io.output import check_keeps_state, update
 from ..io.stores import failing_as, store_of
 from ..passes.job import Config
@@ -124,7 +123,7 @@ def _shown(micros: int) -> str:
 def read_manifest(folder: str) -> dict[str, Any] | None:
     check_keeps_state(folder)
     with failing_as(folder, "cannot be read"):
-        path = FileSystems.join(folder, MANIFEST)
+        path = filesystem.join(folder, MANIFEST)
         return _manifest(path, store_of(path).read_versioned(path)[0])
 
 
@@ -169,7 +168,7 @@ def _span(window: Any) -> list[int] | None:
 
 def read_part(part: Part, folder: str, expired: int | None = None) -> Iterator[Any]:
     name, size, digest = part
-    path, at = FileSystems.join(folder, name), 0
+    path, at = filesystem.join(folder, name), 0
     with failing_as(path, "cannot be read"):
         data, _ = store_of(path).read_versioned(path)
     if data is None:
@@ -230,8 +229,8 @@ class WriteParts(beam.DoFn):
         data, ends = bytes(self._data), tuple(self._ends)
         self.start_bundle()
         if data:
-            path = FileSystems.join(self._folder, self._name)
-            with FileSystems.create(path, compression_type="uncompressed") as file:
+            path = filesystem.join(self._folder, self._name)
+            with filesystem.create(path) as file:
                 file.write(data)
             yield in_window((self._name, len(data), _digest(data), ends), self._window)
 
@@ -261,7 +260,7 @@ def _check_holds_all(folders: Folders, sources: Iterable[str], present: Any) -> 
 def commit(folders: Folders, written: Iterable[Written], sources: dict[str, Any]) -> None:
     """Makes the parts the folder's state, in one step. `sources` is what this run added."""
     folder, (parts, ends) = str(folders.save), _finished(written)
-    path = FileSystems.join(folder, MANIFEST)
+    path = filesystem.join(folder, MANIFEST)
     manifest = {
         "setup": folders.setup,
         "sources": {**folders.sources, **sources},
@@ -279,15 +278,13 @@ def commit(folders: Folders, written: Iterable[Written], sources: dict[str, Any]
             raise
         return wire.dumps(b"MNFT", manifest)
 
-    with contextlib.suppress(OSError):  # it exists, or the file system has no folders
-        FileSystems.mkdirs(folder)
+    filesystem.make_folder(folder)
     if replaced := _manifest(path, update(path, replacement)):
         discard(folder, set(map(tuple, replaced["parts"])) - set(parts))
 
 
 def discard(folder: str, parts: Iterable[Any]) -> None:
-    with contextlib.suppress(BeamIOError):  # a retried step finds them gone
-        FileSystems.delete([FileSystems.join(folder, part[0]) for part in parts])
+    filesystem.discard([filesystem.join(folder, part[0]) for part in parts])
 
 
 def fingerprint(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> int:
@@ -315,9 +312,9 @@ def commit_from(
     try:
         # An earlier attempt may have moved some or all of them.
         for name in _move(names, waiting, folder):
-            if not FileSystems.exists(FileSystems.join(folder, name)):
+            if not filesystem.exists(filesystem.join(folder, name)):
                 raise SubmodError(
-                    f"{FileSystems.join(waiting, name)} is missing; "
+                    f"{filesystem.join(waiting, name)} is missing; "
                     "--save-state must be on a file system that the workers share"
                 )
         commit(folders, written, sources)
@@ -332,10 +329,10 @@ def commit_from(
 
 def _move(names: list[str], source: str, target: str) -> list[str]:
     """Moves the files that are there, and returns the names of the others."""
-    found = [name for name in names if FileSystems.exists(FileSystems.join(source, name))]
+    found = [name for name in names if filesystem.exists(filesystem.join(source, name))]
     if found:
-        FileSystems.rename(
-            [FileSystems.join(source, name) for name in found],
-            [FileSystems.join(target, name) for name in found],
+        filesystem.rename(
+            [filesystem.join(source, name) for name in found],
+            [filesystem.join(target, name) for name in found],
         )
     return sorted(set(names) - set(found))

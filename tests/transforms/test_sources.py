@@ -6,7 +6,7 @@ import time
 import pytest
 
 from beam_submod.errors import SubmodError
-from beam_submod.io import paths
+from beam_submod.io import filesystem, paths
 from beam_submod.transforms import saved
 from beam_submod.transforms.files import sources
 from beam_submod.transforms.files.tally import Tally
@@ -50,10 +50,10 @@ def test_the_first_releases_fingerprints_are_recognized(s3, data):  # noqa: F811
     path = s3.put("in/a.csv", data)
     start = hashlib.sha256(data[: 1 << 16]).hexdigest()
     facts = {"path": path, "size": len(data), "start": start, "rows": 1, "unkeyed": {}}
-    held = {f"store:{paths.FileSystems.checksum(path)}:{len(data)}": facts}
+    held = {f"store:{filesystem.remote().checksum(path)}:{len(data)}": facts}
     assert night(s3, held)[1] == [] and not s3.opened
 
-    with paths.FileSystems.create(path) as file:  # It uploads in parts, so the ETag differs.
+    with filesystem.remote().create(path) as file:  # It uploads in parts, so the ETag differs.
         file.write(data)
     if data is SMALL:
         assert night(s3, held)[1] == []

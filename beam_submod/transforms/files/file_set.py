@@ -11,7 +11,7 @@ from apache_beam.transforms.window import FixedWindows, GlobalWindows
 
 from ...data.jsonable import as_text
 from ...errors import SubmodError
-from ...io import Dataset, InputFile, paths
+from ...io import Dataset, InputFile, filesystem
 from ...passes.job import Config
 from .. import balance, saved
 from .roles import Roles
@@ -60,7 +60,7 @@ class FileSet:
 
     def check_unchanged(self) -> None:
         for file in self.unread:
-            if paths.is_local(file.path) and os.path.getsize(file.path) != file.size:
+            if filesystem.is_local(file.path) and os.path.getsize(file.path) != file.size:
                 raise SubmodError(
                     f"{file.path} changed while it was read; run again when it is complete"
                 )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 
 from ...errors import SubmodError, some
-from ...io import Dataset, InputFile, paths
+from ...io import Dataset, InputFile, filesystem, paths
 from ...io.ahead import each
 from ...io.bundles import bundled, runs, unbundled
 from ...io.download import check_unchanged
@@ -85,7 +85,7 @@ class _Known:
 
     def identify(self, file: InputFile) -> tuple[Source, list[str]]:
         """The file as a source, and the fingerprints of the known files that it begins with."""
-        if not paths.is_local(file.path):
+        if not filesystem.is_local(file.path):
             with failing_as(file.path, "cannot be read"):
                 file = store_of(file.path).with_checksum(file).sharing()
             old = f"{_FIRST_RELEASE}{file.checksum}:{file.size}"
@@ -100,7 +100,7 @@ class _Known:
         alike = [name for digest in (*shorter, start) for name in self._by_start.get(digest, ())]
         alike = [name for name in alike if self._sources[name]["size"] <= file.size]
         if not alike:
-            return own if paths.is_local(file.path) else _source(file, "", ""), []
+            return own if filesystem.is_local(file.path) else _source(file, "", ""), []
         sizes = sorted({self._sources[name]["size"] for name in alike})
         *prefixes, whole = (f"sha256:{digest}" for digest in _digests(file, sizes, file.size))
         if whole not in self._sources:
@@ -142,7 +142,7 @@ def sort_files(files: list[InputFile], folders: saved.Folders) -> tuple[list[Sou
     replaced = saved.read_manifest(str(folders.save)) if elsewhere else None
     of_files = replaced["sources"] if replaced and replaced["setup"]["schema"] else {}
     known = _Known(of_files | folders.sources)
-    remote = not all(paths.is_local(file.path) for file in files)
+    remote = not all(filesystem.is_local(file.path) for file in files)
     new, held = [], []
     for source, begins_with in each(known.identify, files, remote):
         # A file without rows is a header, with which every later file begins.

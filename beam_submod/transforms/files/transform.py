@@ -12,7 +12,7 @@ from apache_beam.pvalue import AsList, AsSingleton
 from ...api import ignored
 from ...api.arguments import Arguments
 from ...errors import SubmodError
-from ...io.paths import is_local
+from ...io.filesystem import is_local
 from .. import balance, engines, plans
 from ..assign import assign, check_resumable
 from ..base import Base
