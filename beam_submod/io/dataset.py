@@ -14,14 +14,15 @@ import pyarrow as pa
 
 from ..errors import SubmodError
 from ..features.columns import RULES
-from . import arrays, avro_schema, batches, filesystem, pieces
+from . import arrays, batches, filesystem, pieces
 from .added import FILE, ROW, Added
 from .ahead import ahead, cores, each
-from .avro_arrow import arrow_schema
+from .avro import schema as avro_schema
+from .avro.types import arrow_schema
 from .bundles import bundled, runs, unbundled
 from .convert import USES, Converter
+from .csv.formulas import guarded
 from .download import check_unchanged
-from .formulas import guarded
 from .listing import MOST_OPENED, Listing, first_of, is_remote, list_inputs
 from .model import Chunk, Chunks, InputFile, ReadOptions, Split, one_line
 from .opening import Opened, Opener, Profile, cell_format, share_equal_parts
@@ -259,9 +260,8 @@ class Dataset:
         else:
             readers = self._readers(split)
         in_python = any(source.decodes_in_python for source in self._sources.values())
-        for chunk in ahead(
-            readers, 0 if in_python and filesystem.is_local(split.path) else cores()
-        ):
+        threads = 0 if in_python and filesystem.is_local(split.path) else cores()
+        for chunk in ahead(readers, threads):
             parsed = self.parse_all(chunk, wanted.items())
             for name, (values, problems) in zip(wanted, parsed, strict=True):
                 chunk.values[name] = values

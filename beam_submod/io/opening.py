@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from ..errors import SubmodError
 from . import arrays, paths
 from .arrow_source import ArrowSource
-from .avro_arrow import arrow_schema
-from .avro_source import AvroSource
-from .csv_source import CsvSource
-from .json_source import json_source
+from .avro.source import AvroSource
+from .avro.types import arrow_schema
+from .csv.source import CsvSource
+from .json.documents import json_source
 from .listing import unknown_format
 from .model import EmptyFileError, InputFile, ReadOptions, Source
 from .npy_source import NpySource
-from .parquet_source import ParquetSource
+from .parquet.source import ParquetSource
 from .profile import Column, agreed, profile
 from .xlsx_source import XlsxSource
 

@@ -15,12 +15,12 @@ import pyarrow.parquet as pq
 from ..data.jsonable import as_text, to_json
 from ..data.values import leaf_values, rebuilt, seconds
 from . import arrays
-from .avro_arrow import avro_fields, avro_records
-from .avro_schema import Schema, collapse
-from .formulas import guarded
+from .avro.schema import Schema, collapse
+from .avro.types import avro_fields, avro_records
+from .csv.formulas import guarded
 from .model import Record
 from .output import atomic_write, output_format
-from .parquet_types import INTERVAL, interval_bytes, with_intervals
+from .parquet.types import INTERVAL, interval_bytes, with_intervals
 
 _MAY_BE_UNFIT = re.compile(
     r"interval|timestamp\[s|time64|decimal|union<|struct<>|extension<|fixed_size_l"

@@ -8,8 +8,11 @@ from typing import Any
 import pyarrow as pa
 
 from ..errors import SubmodError
-from . import arrays, avro_schema, avro_values, csv_types, sinks
-from .avro_arrow import arrow_schema, avro_fields, avro_records, legal_names
+from . import arrays, sinks
+from .avro import schema as avro_schema
+from .avro import values as avro_values
+from .avro.types import arrow_schema, avro_fields, avro_records, legal_names
+from .csv import types as csv_types
 from .dataset import Dataset
 from .model import Record, one_line
 from .output import TEXT_FORMATS, output_format

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import SubmodError
 from . import text
-from .csv_source import CsvSource
+from .csv.source import CsvSource
 from .model import HEAD_ROWS, EmptyFileError, InputFile, ReadOptions, Split, one_line
 from .paths import open_raw
 

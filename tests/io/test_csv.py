@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beam_submod.errors import SubmodError
-from beam_submod.io import csv_source, text
+from beam_submod.io import text
+from beam_submod.io.csv import source as csv_source
 from tests.io.helpers import opened, read, text_file
 
 CLEAN = 'id,shop,price\n007,"Café, Zürich",1234.5\n008,Köln,-2.25\n009,Paris,3\n'

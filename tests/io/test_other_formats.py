@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beam_submod.errors import SubmodError
-from beam_submod.io import batches, json_source, open_dataset, write_rows
+from beam_submod.io import batches, open_dataset, write_rows
+from beam_submod.io.json import documents as json_source
 from tests.io.helpers import (
     avro_file,
     chunks,

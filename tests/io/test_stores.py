@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from beam_submod.errors import SubmodError
-from beam_submod.io import check_output, listing, parquet_source, pieces, write_dicts
+from beam_submod.io import check_output, listing, pieces, write_dicts
 from beam_submod.io.output import update
+from beam_submod.io.parquet import source as parquet_source
 from tests.io.helpers import chunks, opened, read, record_schema
 from tests.stores import gs, s3  # noqa: F401
 

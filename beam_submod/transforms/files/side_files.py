@@ -17,7 +17,7 @@ from ...features.columns import RULES, Columns, Needs
 from ...features.extract import extract
 from ...features.key_types import in_type
 from ...io import Chunk, Dataset, ReadOptions, open_dataset
-from ...io.formulas import unguarded
+from ...io.csv.formulas import unguarded
 from ...io.paths import format_by_name
 from ...objectives import Objective, Targeted
 from ...passes.job import Config

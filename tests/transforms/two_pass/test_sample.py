@@ -39,7 +39,7 @@ def test_copies_without_ids_are_sampled_one_by_one(runner, samples, monkeypatch,
 @pytest.mark.parametrize("objective", ["facility-location", "feature-based"])
 def test_the_same_rows_give_the_same_picks_however_they_are_saved(tmp_path, monkeypatch, objective):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("beam_submod.io.csv_source.BLOCK_BYTES", 100_000)
+    monkeypatch.setattr("beam_submod.io.csv.source.BLOCK_BYTES", 100_000)
     matrix = np.round(data(30_000, 4), 5).tolist()
     lines = ["id,a,b,c,d", *(",".join(map(str, [at, *row])) for at, row in enumerate(matrix))]
     text = "\n".join(lines) + "\n"

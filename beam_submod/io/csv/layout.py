@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
-from ..errors import SubmodError
-from ..features.spellings import readings
-from .model import EmptyFileError, ReadOptions
+from ...errors import SubmodError
+from ...features.spellings import readings
+from ..model import EmptyFileError, ReadOptions
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes"}
 _SEP_LINE = re.compile(r'"?sep=([\t -~])"?[,;\t]*[\r\n]', re.I)

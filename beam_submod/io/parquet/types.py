@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..data.values import rebuilt
-from . import arrays
+from ...data.values import rebuilt
+from .. import arrays
 
 INTERVAL = pa.month_day_nano_interval()
 _FAR = 2**63 // 1000  # From this many microseconds on, a count of nanoseconds overflows.

@@ -13,10 +13,10 @@ import fastavro
 import pyarrow as pa
 from fastavro.read import LOGICAL_READERS
 
-from ..data.values import time_count, time_text
-from .avro_arrow import LOGICAL
-from .avro_schema import Schema, branches, collapse, map_children, type_name
-from .parquet_types import interval_of
+from ...data.values import time_count, time_text
+from ..parquet.types import interval_of
+from .schema import Schema, branches, collapse, map_children, type_name
+from .types import LOGICAL
 
 _TIMES = {name: type_ for name, type_ in LOGICAL.items() if not pa.types.is_time(type_)}
 _CLASSES: dict[str, Any] = {"record": dict, "map": dict, "array": list}

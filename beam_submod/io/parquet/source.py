@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..errors import SubmodError
-from . import batches, parquet_types
-from .download import Download
-from .filesystem import is_local
-from .model import CHUNK_BYTES, Chunk, Chunks, InputFile, Source, Split
-from .paths import open_raw, packing
+from ...errors import SubmodError
+from .. import batches
+from ..download import Download
+from ..filesystem import is_local
+from ..model import CHUNK_BYTES, Chunk, Chunks, InputFile, Source, Split
+from ..paths import open_raw, packing
+from . import types as parquet_types
 
 _BUFFER_BYTES = 256 << 10
 

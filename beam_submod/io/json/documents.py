@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SubmodError
-from . import paths, text
-from .jsonl_source import BLOCK_BYTES, JsonlSource, checked
-from .model import (
+from ...errors import SubmodError
+from .. import paths, text
+from ..model import (
     MAX_RECORD_BYTES,
     BrokenRow,
     Chunk,
@@ -23,6 +22,7 @@ from .model import (
     Record,
     Split,
 )
+from .lines import BLOCK_BYTES, JsonlSource, checked
 
 _LIST = re.compile(r"\s*\[\s*[{\]]")
 _INDENTED = re.compile(r"\s*\{\s*[\r\n]")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SubmodError
-from . import pieces, text
-from .model import (
+from ...errors import SubmodError
+from .. import pieces, text
+from ..model import (
     CHUNK_ROWS,
     HEAD_ROWS,
     BrokenRow,

@@ -9,11 +9,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..features.access import is_list
-from . import arrays
-from .avro_schema import Schema, branches, type_name
-from .model import Record
-from .parquet_types import INTERVAL, interval_bytes
+from ...features.access import is_list
+from .. import arrays
+from ..model import Record
+from ..parquet.types import INTERVAL, interval_bytes
+from .schema import Schema, branches, type_name
 
 _PRIMITIVES = {
     "null": pa.null(),

@@ -6,8 +6,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..features.spellings import BOOLEANS, means_missing, parse_number
-from .profile import Column
+from ...features.spellings import BOOLEANS, means_missing, parse_number
+from ..profile import Column
 
 # No leading zero, plus sign, currency or percent: a number would not carry them.
 _INTEGER = re.compile(r"0|-?[1-9]\d{0,18}", re.A)

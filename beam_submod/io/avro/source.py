@@ -11,13 +11,13 @@ from typing import IO, Any
 import fastavro
 import numpy as np
 
-from ..errors import SubmodError
-from . import pieces
-from .avro_schema import inline
-from .avro_values import tolerant
-from .filesystem import is_local
-from .model import HEAD_ROWS, Chunk, Chunks, InputFile, Record, Source, Split, one_line
-from .paths import open_raw, packing
+from ...errors import SubmodError
+from .. import pieces
+from ..filesystem import is_local
+from ..model import HEAD_ROWS, Chunk, Chunks, InputFile, Record, Source, Split, one_line
+from ..paths import open_raw, packing
+from .schema import inline
+from .values import tolerant
 
 # Python objects take many times the room of their encoding.
 _CHUNK_BYTES = 2 << 20

@@ -13,11 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..errors import SubmodError
-from ..features.spellings import readings
-from . import pieces, text
-from .csv_layout import detect_layout
-from .model import (
+from ...errors import SubmodError
+from ...features.spellings import readings
+from .. import pieces, text
+from ..model import (
     CHUNK_ROWS,
     HEAD_ROWS,
     BrokenRow,
@@ -28,6 +27,7 @@ from .model import (
     Source,
     Split,
 )
+from .layout import detect_layout
 
 BLOCK_BYTES = 4 << 20
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe:?|gesamt:?", re.I)

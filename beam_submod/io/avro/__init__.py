@@ -1,0 +1,1 @@
+"""Avro: its container files, schemas and values."""

@@ -1,0 +1,1 @@
+"""CSV and TSV, whose layout and types must be found out."""
