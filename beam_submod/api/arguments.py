@@ -1,4 +1,4 @@
-"""From the arguments of a public call to checked values: its settings, and a run's `Config`."""
+"""From the arguments of a public call to checked values: its settings, and a run's `Job`."""
 
 import datetime as dt
 import os
@@ -11,7 +11,7 @@ from ..errors import SubmodError
 from ..methods.nearest import similar_term
 from ..methods.settings import Settings
 from ..objectives.base import Objective
-from ..passes.job import Config
+from ..passes.job import Job
 from ..validate import k_or_share, number, whole
 
 Arguments = Mapping[str, Any]  # all those of a public call, by name
@@ -34,8 +34,8 @@ def settings_and_share(
     return settings, share
 
 
-def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
-    """`keying` has the fields of `Config` that depend on the form of the input."""
+def config_of(objective: Objective, given: Arguments, **keying: Any) -> Job:
+    """`keying` has the fields of `Job` that depend on the form of the input."""
     keyed = keying.get("pairs") or keying.get("key") is not None
     settings, share = settings_and_share(objective, given, keyed)
     passes = whole("passes", given["passes"], 1, 2)
@@ -46,7 +46,7 @@ def config_of(objective: Objective, given: Arguments, **keying: Any) -> Config:
         )
     if given["weights"]:
         similar_term(objective)  # it refuses an objective without a similarity
-    return Config(
+    return Job(
         settings,
         shards=whole("shards", given["shards"], 1, caps.SHARDS),
         passes=passes,

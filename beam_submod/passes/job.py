@@ -1,7 +1,8 @@
-"""What all steps of one transform agree on."""
+"""What all passes of one job agree on."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,18 @@ from ..validate import count_of
 _ROWS_A_PICK = 100
 
 
+class Runner(NamedTuple):
+    """What the runner of a job offers and needs."""
+
+    spool: str | None = None  # a folder that all steps reach, in which large elements wait
+    in_order: bool = False  # one instance of each step sees all rows, in their order
+    capped: bool = False  # it limits the size of an element
+
+
 @dataclass(frozen=True, eq=False)
-class Config:
+class Job:
+    """What the user has asked for, and the runner that does it."""
+
     settings: Settings
     key: str | int | tuple[str | int, ...] | None = None  # several columns give a tuple
     pairs: bool = False  # elements are (key, record)
@@ -39,10 +50,8 @@ class Config:
     share: float | None = None  # of each key's usable rows; it then decides k
     weights: bool = False  # summaries have weights, and results what it takes to assign rows
     in_pieces: bool = False  # a large result may leave in several pieces
-    spool: str | None = None  # a folder that all steps reach, in which large elements wait
-    in_order: bool = False  # one instance of each step sees all rows, in their order
     ample: bool = False  # no state is saved, so a sample may be larger
-    capped: bool = False  # the runner limits the size of an element
+    runner: Runner = field(default_factory=Runner)
 
     def __post_init__(self) -> None:
         for needs, columns in self.settings.inputs:
@@ -122,11 +131,11 @@ class Config:
         largest = self.share and self.settings.method.keeps_sample
         return bytes_allowed((_with_k(self, caps.K) if largest else self).settings, self.ample)
 
-    def sized(self, rows: int) -> "Config":
+    def sized(self, rows: int) -> "Job":
         """For a key with so many usable rows."""
         return self if self.share is None else _with_k(self, count_of(self.share, rows))
 
-    def granted(self, quota: Quota) -> "Config":
+    def granted(self, quota: Quota) -> "Job":
         """For a key with this quota. Saved state stays sized for the total, as quotas change."""
         return _with_quota(self, quota) if self.ample else self
 
@@ -139,10 +148,10 @@ class Config:
 
 
 @lru_cache(maxsize=256)
-def _with_k(config: Config, k: int) -> Config:
-    return replace(config, settings=replace(config.settings, k=k))
+def _with_k(job: Job, k: int) -> Job:
+    return replace(job, settings=replace(job.settings, k=k))
 
 
 @lru_cache(maxsize=256)
-def _with_quota(config: Config, quota: Quota) -> Config:
-    return replace(config, settings=config.settings.with_quota(quota))
+def _with_quota(job: Job, quota: Quota) -> Job:
+    return replace(job, settings=job.settings.with_quota(quota))

@@ -13,7 +13,7 @@ from ..data.rows import Rows
 from ..limits.quotas import Quota, Size
 from ..methods.sample import Sample
 from ..methods.selection import Selection
-from .job import Config
+from .job import Job
 from .metrics import ROWS_SERIAL
 from .parcels import Arrival
 from .rejects import Reasons, Rejected, add_reasons
@@ -22,16 +22,16 @@ Widths = tuple[int, ...]
 PREVIEW_ROWS = 400
 
 
-def as_rejects(config: Config, key: bytes, rows: Rows, reason: str) -> list[Rejected]:
+def as_rejects(job: Job, key: bytes, rows: Rows, reason: str) -> list[Rejected]:
     elements = records.as_list(rows.whole().records)
-    if config.pairs:
+    if job.pairs:
         elements = [(keys.decode(key), record) for record in elements]
     return [Rejected(element, reason) for element in elements]
 
 
 @dataclass
 class KeyState:
-    config: Config
+    job: Job
     key: bytes
     selection: Selection
     used: int = 0  # the usable rows, those that never reached the selection included
@@ -44,15 +44,15 @@ class KeyState:
     _next_tag: int = 0  # for a row without an id that the second pass lets through
 
     @staticmethod
-    def new(config: Config, key: bytes) -> "KeyState":
-        selection = config.new_selection(key)
+    def new(job: Job, key: bytes) -> "KeyState":
+        selection = job.new_selection(key)
         widths = selection.kept.rows.widths if selection.kept else None
-        return KeyState(config, key, selection, widths=widths)
+        return KeyState(job, key, selection, widths=widths)
 
     @staticmethod
-    def resumed(data: dict[str, Any], config: Config, key: bytes, repeated: bool) -> "KeyState":
+    def resumed(data: dict[str, Any], job: Job, key: bytes, repeated: bool) -> "KeyState":
         """`repeated` says that the saved state already holds this very input."""
-        state = KeyState.from_data(data, config, key)
+        state = KeyState.from_data(data, job, key)
         state.earlier = state.used + sum(state.rejected.values())
         if repeated:
             state.notes.append(
@@ -74,7 +74,7 @@ class KeyState:
 
     def rejects(self, rows: Rows) -> list[Rejected]:
         """Rows of another shape, for the dead-letter output."""
-        return as_rejects(self.config, self.key, rows, self._misfit(rows.widths))
+        return as_rejects(self.job, self.key, rows, self._misfit(rows.widths))
 
     def _misfit(self, widths: Widths) -> str:
         found, right = next(p for p in zip(widths, self.widths or (), strict=True) if p[0] != p[1])
@@ -110,26 +110,26 @@ class KeyState:
 
     def grant(self, quota: Quota) -> None:
         """Before any rows come."""
-        self.quota, before = quota, self.config
-        self.config = before.granted(quota)
-        if self.config is not before:
-            self.selection = self.config.new_selection(self.key)
+        self.quota, before = quota, self.job
+        self.job = before.granted(quota)
+        if self.job is not before:
+            self.selection = self.job.new_selection(self.key)
 
     # Two passes: `begin`, and then either `skip_second_pass` or `expect_survivors` and `add`.
 
     def begin(self, sample: Sample) -> None:
         """Offers the first pass's rows, which `settle_widths` has counted."""
         ROWS_SERIAL.report(len(sample.rows))
-        if self.config.share is not None:
-            self.config = self.config.sized(self.used)
-            self.selection = self.config.new_selection(self.key)
+        if self.job.share is not None:
+            self.job = self.job.sized(self.used)
+            self.selection = self.job.new_selection(self.key)
         selection = self.selection
-        if self.config.preview and not selection.seen:
+        if self.job.preview and not selection.seen:
             self.preview = sample.rows.bare()[sample.order[:PREVIEW_ROWS]]
-        if not self.config.has_tags:
+        if not self.job.has_tags:
             self._next_tag = selection.seen + len(sample.rows)
             sample = sample.numbered(selection.seen, selection.settings.seed)
-        selection.add_sample(sample, self.config.ample)
+        selection.add_sample(sample, self.job.ample)
 
     @property
     def wants_every_row(self) -> bool:
@@ -185,7 +185,7 @@ class KeyState:
 
     def tagged(self, rows: Rows, sifted: bool = False) -> Rows:
         """Rows without ids get numbers that no other row of the key has."""
-        if self.config.has_tags:
+        if self.job.has_tags:
             return rows
         if not sifted:
             return rows.numbered(self.selection.seen)
@@ -220,13 +220,13 @@ class KeyState:
         }
 
     @staticmethod
-    def from_data(data: dict[str, Any], config: Config, key: bytes) -> "KeyState":
+    def from_data(data: dict[str, Any], job: Job, key: bytes) -> "KeyState":
         quota = Quota(*data["share"]) if data.get("share") else None
-        config = config.granted(quota) if quota else config.sized(data["used"])
+        job = job.granted(quota) if quota else job.sized(data["used"])
         return KeyState(
-            config,
+            job,
             key,
-            Selection.from_data(data["stream"], config.settings, config.kept_for(key)),
+            Selection.from_data(data["stream"], job.settings, job.kept_for(key)),
             data["used"],
             dict(data["rejected"]),
             data["widths"] and tuple(data["widths"]),

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data import wire
 from ..data.rows import Rows
-from .job import Config
+from .job import Job
 from .key_state import KeyState
 from .parcels import Arrival
 
@@ -20,21 +20,21 @@ _HINTS_A_ROW = 16
 def snapshot(state: KeyState, sampled: Rows | None) -> bytes:
     """What a worker needs to filter the key's rows. `sampled` have their tags of the first pass."""
     tags = np.empty(0, np.int64) if sampled is None else sampled.tags
-    versions = sampled.versions() if sampled and state.config.has_versions else None
+    versions = sampled.versions() if sampled and state.job.has_versions else None
     return wire.pack([state.to_data(with_sample=False), tags, versions], objects=True)
 
 
 class Sieve:
     """A private copy of one snapshot. Its solutions stay as they are; its greedy pool goes on."""
 
-    def __init__(self, config: Config, key: bytes, encoded: bytes) -> None:
+    def __init__(self, job: Job, key: bytes, encoded: bytes) -> None:
         data, sampled, versions = wire.unpack(encoded, objects=True)
-        self.state = KeyState.from_data(data, config, key)
+        self.state = KeyState.from_data(data, job, key)
         selection = self.state.selection
         self._thresholds = selection.thresholds if selection.method else None
         if self._thresholds is not None:
             union = self._thresholds.union
-            if not config.has_tags:  # its numbers are not the places by which new rows come
+            if not job.has_tags:  # its numbers are not the places by which new rows come
                 self._thresholds.union = union = union.numbered(-len(union))
             self._own = union.tags
             self._thresholds.ledger.forget()
@@ -96,7 +96,7 @@ class Sieve:
 
     def _sift(self, chunk: Rows) -> None:
         assert self._thresholds is not None
-        if self.state.config.has_tags:
+        if self.state.job.has_tags:
             chunk = self._thresholds.fresh(chunk)
         if len(chunk) and len(wanted := np.flatnonzero(self._thresholds.sift(chunk))):
             self._survivors.append(chunk[wanted])

@@ -14,22 +14,22 @@ from apache_beam.typehints.schemas import named_fields_from_element_type
 
 from ..errors import SubmodError
 from ..features import access
-from ..passes.job import Config
+from ..passes.job import Job
+from ..passes.messages import Absent, Batch
 from . import balance
-from .messages import Absent, Batch
 
 Name = str | int
 
 
-def key_columns(config: Config) -> list[Name]:
-    if config.key is None:
+def key_columns(job: Job) -> list[Name]:
+    if job.key is None:
         return []
-    return list(config.key) if isinstance(config.key, tuple) else [config.key]
+    return list(job.key) if isinstance(job.key, tuple) else [job.key]
 
 
-def optional_columns(config: Config) -> list[Name]:
+def optional_columns(job: Job) -> list[Name]:
     """Those that the objective reads, and in which a row may have no value."""
-    return [name for _, columns in config.inputs if columns.missing for name in columns.names]
+    return [name for _, columns in job.inputs if columns.missing for name in columns.names]
 
 
 def among(records: Sequence[Any], names: Iterable[Name]) -> Absent:
@@ -41,21 +41,21 @@ def among(records: Sequence[Any], names: Iterable[Name]) -> Absent:
     }
 
 
-def check_schema(config: Config, element_type: Any) -> None:
+def check_schema(job: Job, element_type: Any) -> None:
     """Fails if the elements have a schema, and that lacks a column of the key."""
     try:
         fields = [name for name, _ in named_fields_from_element_type(element_type)]
     except (TypeError, ValueError):
         return
     cls = getattr(element_type, "user_type", element_type)
-    for name in key_columns(config):
+    for name in key_columns(job):
         if isinstance(name, str) and name not in fields:
             outer = name.partition(".")[0]
             if outer not in fields and not hasattr(cls, outer):  # a property is no field
                 raise SubmodError(f"key: {access.no_such_column(name, fields)}")
 
 
-def checked(config: Config, batches: Any, balanced: Any) -> Any:
+def checked(job: Job, batches: Any, balanced: Any) -> Any:
     """For bounded input: `balanced` again, once some element is known to have each key column.
 
     Its one element is then a list of notes about the other columns that no element has.
@@ -65,7 +65,7 @@ def checked(config: Config, batches: Any, balanced: Any) -> Any:
         | "AbsentColumns" >> beam.Map(_of_batch).with_output_types(Any)
         | "AllAbsentColumns" >> beam.WindowInto(GlobalWindows())
     )
-    step = beam.Map(_check, AsIter(found), key_columns(config)).with_output_types(Any)
+    step = beam.Map(_check, AsIter(found), key_columns(job)).with_output_types(Any)
     return balanced | "CheckColumns" >> step
 
 

@@ -21,7 +21,7 @@ from apache_beam.transforms.userstate import (
 )
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from ..passes.job import Config
+from ..passes.job import Job
 from . import prism
 from .messages import Message
 from .outlet import Outlet
@@ -47,7 +47,7 @@ class Accumulate(Step):
 
     def __init__(
         self,
-        config: Config,
+        job: Job,
         store: type[Store],
         lateness: Duration,
         sifted: bool,
@@ -55,7 +55,7 @@ class Accumulate(Step):
         outlet: Outlet,
     ) -> None:
         """`sifted` input comes from the two passes. On Prism, other input has been prolonged."""
-        super().__init__(config)
+        super().__init__(job)
         self._store, self._lateness, self._outlet = store, lateness, outlet
         self._sifted, self._on_prism = sifted, on_prism
 
@@ -78,9 +78,7 @@ class Accumulate(Step):
         expiry: Any = _EXPIRY_TIMER,
     ) -> Iterator[Any]:
         key, encoded = message
-        store = self._store(
-            self.config, key, States(head, waiting, function, sketch, records, sample)
-        )
+        store = self._store(self.job, key, States(head, waiting, function, sketch, records, sample))
         if store.head.closed:  # a runner that drops late rows itself never gets here
             ROWS_TOO_LATE.inc(store.rows_in(encoded))
             return
@@ -98,8 +96,8 @@ class Accumulate(Step):
             end.set(prism.past_end(window), dynamic_timer_tag=prism.PAST_END)
         if self._lateness.micros and (not store.head.parcels or store.head.overdue):
             expiry.set(last + self._lateness)
-        if self.config.emit_every and not self._sifted and not store.head.ended:
-            step = round(self.config.emit_every * 1e6)
+        if self.job.emit_every and not self._sifted and not store.head.ended:
+            step = round(self.job.emit_every * 1e6)
             due = (timestamp.micros // step + 1) * step - 1
             if due < last.micros and (store.head.due is None or due < store.head.due):
                 store.head.due = due
@@ -120,9 +118,7 @@ class Accumulate(Step):
         records: Any = _RECORDS,
         sample: Any = _SAMPLE,
     ) -> Iterator[Any]:
-        store = self._store(
-            self.config, key, States(head, waiting, function, sketch, records, sample)
-        )
+        store = self._store(self.job, key, States(head, waiting, function, sketch, records, sample))
         if store.head.sent < store.head.parcels and not store.head.ended:
             yield from self._send(store.union(final=False)[0], self._true(window), timestamp)
             store.head.sent, store.head.due = store.head.parcels, None
@@ -142,9 +138,7 @@ class Accumulate(Step):
         end: Any = _END_TIMER,
         tag: Any = beam.DoFn.DynamicTimerTagParam,
     ) -> Iterator[Any]:
-        store = self._store(
-            self.config, key, States(head, waiting, function, sketch, records, sample)
-        )
+        store = self._store(self.job, key, States(head, waiting, function, sketch, records, sample))
         window = self._true(window)
         too_soon = self._on_prism and tag != prism.PAST_END
         if too_soon and store.head.parcels and not store.head.ended:
@@ -164,9 +158,7 @@ class Accumulate(Step):
         records: Any = _RECORDS,
         sample: Any = _SAMPLE,
     ) -> Iterator[Any]:
-        store = self._store(
-            self.config, key, States(head, waiting, function, sketch, records, sample)
-        )
+        store = self._store(self.job, key, States(head, waiting, function, sketch, records, sample))
         return self._end(store, self._true(window), close=True)
 
     def _send(self, outputs: list[Any], window: Any, timestamp: Any = None) -> Iterator[Any]:

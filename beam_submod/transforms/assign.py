@@ -15,9 +15,10 @@ from ..data.matrix import Matrix, stack
 from ..errors import SubmodError
 from ..methods.nearest import Nearest, similar_term
 from ..objectives.base import Basic
-from ..passes.job import Config
+from ..passes.job import Job
+from ..passes.messages import Batch, Result
 from . import keys
-from .messages import Batch, Message, Result
+from .messages import Message
 from .step import in_window, typed
 
 _LINES = "lines"
@@ -33,16 +34,16 @@ class Assigned(NamedTuple):
     lines: Any  # Arrow batches, if they were asked for
 
 
-def check_resumable(config: Config) -> None:
+def check_resumable(job: Job) -> None:
     """Otherwise the first night would succeed, and the second fail."""
-    if config.weights and not config.settings.method.keeps_sample:
+    if job.weights and not job.settings.method.keeps_sample:
         raise SubmodError(
             "with resumed state, weights and assignments need a sample of all rows, which only "
             "facility-location keeps, and not with reference= or polish=False"
         )
 
 
-def assign(config: Config, results: Any, batches: Any, lines: bool = False) -> Assigned:
+def assign(job: Job, results: Any, batches: Any, lines: bool = False) -> Assigned:
     """With `lines`, the batches' records are Arrow batches, which leave with their picks."""
     coder = results.windowing.windowfn.get_window_coder()
     picks = (
@@ -56,7 +57,7 @@ def assign(config: Config, results: Any, batches: Any, lines: bool = False) -> A
         | "AfterPicks" >> beam.Impulse()
         | "PicksReady" >> beam.Map(_any, AsIter(picks | "PickNames" >> beam.Keys()))
     )
-    step = beam.ParDo(Assign(config, coder, lines), AsIter(ready), AsMultiMap(picks))
+    step = beam.ParDo(Assign(job, coder, lines), AsIter(ready), AsMultiMap(picks))
     found = batches | "Assign" >> step.with_outputs(_LINES, main="main")
     pieces = results | "NamePieces" >> beam.Map(_piece).with_output_types(tuple[bytes, Any])
     weighed = (
@@ -136,9 +137,9 @@ class _Picks:
 class Assign(beam.DoFn):
     """Its work is one matrix product, so it leaves BLAS its threads."""
 
-    def __init__(self, config: Config, window_coder: Any, lines: bool) -> None:
-        term, self._matrix = similar_term(config.settings.objective)
-        self._objective = config.settings.objective._terms[term].objective
+    def __init__(self, job: Job, window_coder: Any, lines: bool) -> None:
+        term, self._matrix = similar_term(job.settings.objective)
+        self._objective = job.settings.objective._terms[term].objective
         self._window_coder, self._lines = window_coder, lines
 
     def start_bundle(self) -> None:

@@ -12,7 +12,7 @@ from apache_beam.pvalue import AsIter, AsSingleton, EmptySideInput
 from apache_beam.transforms.window import GlobalWindow, GlobalWindows
 
 from ..errors import SubmodError
-from .messages import Result, SmallResults
+from ..passes.messages import Result, SmallResults
 from .step import in_window
 
 _ARROW = pa.Table, pa.RecordBatch

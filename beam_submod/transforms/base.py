@@ -14,11 +14,12 @@ from ..api import ignored
 from ..api.arguments import Arguments, path_of, seconds_of
 from ..data import records
 from ..errors import SubmodError
-from ..passes.job import Config
+from ..passes.job import Job
+from ..passes.messages import Result, SmallResults
+from ..passes.rejects import Rejected
 from ..summary import Summary
 from ..validate import number
 from . import absent, balance
-from .messages import Rejected, Result, SmallResults
 from .rows import Layout, Piece, picks_as_rows
 
 Name = str | int
@@ -48,7 +49,7 @@ def arguments_as_in(*others: Any) -> Callable[[Any], Any]:
 
 
 class Base(beam.PTransform):
-    def __init__(self, config: Config, given: Arguments, notes: list[str]) -> None:
+    def __init__(self, config: Job, given: Arguments, notes: list[str]) -> None:
         """The notes are about arguments that have no effect."""
         super().__init__()
         ignored.warn(notes)

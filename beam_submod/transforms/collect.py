@@ -11,10 +11,10 @@ import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindow
 
 from ..data.records import record_bytes
-from ..passes.job import Config
+from ..passes.job import Job
+from ..passes.messages import Absent, Batch
+from ..passes.prepare import TOO_DEEP, Loaded, as_pair, counted
 from . import absent
-from .messages import Absent, Batch
-from .prepare import TOO_DEEP, Loaded, as_pair, counted
 from .step import REJECTED, in_window
 
 _ARROW = pa.Table, pa.RecordBatch
@@ -27,10 +27,10 @@ _ARROW_BYTES = 4 << 20
 class Collect(beam.DoFn):
     """Gathers a bundle's elements into batches, one window at a time."""
 
-    def __init__(self, config: Config, bounded: bool = True) -> None:
-        self.config = config
+    def __init__(self, job: Job, bounded: bool = True) -> None:
+        self.job = job
         self._bounded = bounded
-        self._watched = [*absent.key_columns(config), *absent.optional_columns(config)]
+        self._watched = [*absent.key_columns(job), *absent.optional_columns(job)]
         self._counts: dict[Any, int] = {}  # of each window's rows so far, if they come in order
 
     def start_bundle(self) -> None:
@@ -46,7 +46,7 @@ class Collect(beam.DoFn):
         return self._collect(element, window, timestamp)
 
     def _collect(self, element: Any, window: Any, timestamp: Any) -> Iterable[Any]:
-        key, record = as_pair(element) if self.config.pairs else (None, element)
+        key, record = as_pair(element) if self.job.pairs else (None, element)
         if isinstance(record, _ARROW):
             return self._arrow(key, record, window, timestamp)
         waiting = self._waiting.get(window)
@@ -69,7 +69,7 @@ class Collect(beam.DoFn):
         waiting, self._waiting, self._count = self._waiting, {}, 0
         for window, (timestamp, *elements) in waiting.items():
             loaded = Loaded(elements)
-            if self.config.pairs:
+            if self.job.pairs:
                 loaded = Loaded([pair[1] for pair in elements], [pair[0] for pair in elements])
             yield from self._outputs(loaded, window, timestamp)
 
@@ -77,16 +77,16 @@ class Collect(beam.DoFn):
         size = table.nbytes // max(table.num_rows, 1) + 1
         rows = max(1, min(4 * _BATCH_ROWS, _ARROW_BYTES // size))
         for batch in pa.table(table).to_batches(rows):
-            loaded = Loaded(batch, [key] * len(batch) if self.config.pairs else None)
+            loaded = Loaded(batch, [key] * len(batch) if self.job.pairs else None)
             yield from self._outputs(loaded, window, timestamp)
 
     def _outputs(self, loaded: Loaded, window: Any, timestamp: Any) -> Iterator[Any]:
-        if self.config.in_order:
+        if self.job.runner.in_order:
             start = self._counts.get(window, 0)
             self._counts[window] = start + len(loaded)
             loaded = replace(loaded, positions=np.arange(start, start + len(loaded)))
         lacking = self._absent(loaded)
-        for output in counted(self.config, loaded, packed=True):
+        for output in counted(self.job, loaded, packed=True):
             tag: str | None = REJECTED
             if isinstance(output, Batch):
                 output.absent, tag = lacking, None
@@ -113,7 +113,7 @@ class CollectUntimed(Collect):
     would take longer than all else that happens to the element."""
 
     def process(self, element: Any) -> Any:  # type: ignore[override]
-        if type(element) is dict and 0 < self._count < self._limit - 1 and not self.config.pairs:
+        if type(element) is dict and 0 < self._count < self._limit - 1 and not self.job.pairs:
             self._waiting[None].append(element)  # the common case, in fewer steps
             self._count += 1
             return ()

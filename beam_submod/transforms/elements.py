@@ -16,15 +16,16 @@ from ..features.columns import Columns
 from ..methods.settings import rules_of
 from ..objectives.base import Objective
 from ..objectives.targeted import with_query
-from ..passes.job import Config
+from ..passes.job import Job
+from ..passes.messages import Batch, with_notes
+from ..passes.prepare import prepare_kept
+from ..passes.rejects import Rejected
 from . import absent, balance, engines, plans, saved
 from .assign import assign, check_resumable, without_records
 from .base import Base
 from .collect import Collect, CollectUntimed
 from .files.side_files import with_query_files
-from .messages import Batch, Rejected, with_notes
 from .one_pass import one_pass
-from .prepare import prepare_kept
 from .step import Outputs, split, with_rejects
 
 _NOTHING_RUNS = "emit_every is ignored: over this bounded input there are no running summaries"
@@ -43,7 +44,7 @@ class OverElements(Base):
             config = prepare_kept(config, self._keep)
         super().__init__(config, given, ignored.among(given))
 
-    def _under_saved_rules(self) -> Config:
+    def _under_saved_rules(self) -> Job:
         config, manifest = self._config, self._resume and saved.read_manifest(self._resume)
         rules = rules_of(manifest["setup"]["settings"] if manifest else None)
         if rules == config.settings.rules:
@@ -83,7 +84,7 @@ class OverElements(Base):
             notes = [*notes, _NOTHING_RUNS]
         return self._present(elements, results, [rejects, *outputs.rejects], balanced, notes)
 
-    def _check(self, config: Config, elements: Any, twice: bool) -> None:
+    def _check(self, config: Job, elements: Any, twice: bool) -> None:
         window_fn = elements.windowing.windowfn
         if window_fn.is_merging():
             raise SubmodError(
@@ -107,7 +108,7 @@ class OverElements(Base):
                 "in a stream, use the runner's savepoints and watch the metric rows_rejected"
             )
 
-    def _bounded(self, config: Config, elements: Any, batches: Any) -> tuple[Outputs, Any]:
+    def _bounded(self, config: Job, elements: Any, batches: Any) -> tuple[Outputs, Any]:
         """Also gives the check of the balance. The results have waited for all checks."""
         folders, source, repeated = None, None, False
         if self._resume:
@@ -154,7 +155,7 @@ class OverElements(Base):
         return outputs._replace(results=results | "AfterCheck" >> balance.after(checked)), balanced
 
 
-def _with_columns_checked(config: Config, batches: Any, balanced: Any) -> Any:
+def _with_columns_checked(config: Job, batches: Any, balanced: Any) -> Any:
     if absent.key_columns(config) or absent.optional_columns(config):
         return absent.checked(config, batches, balanced)
     return balanced

@@ -15,11 +15,11 @@ from ..features import access
 from ..methods.nearest import Nearest, counts_of, similar_term
 from ..objectives.base import as_data
 from ..passes.key_state import PREVIEW_ROWS, KeyState
+from ..passes.messages import Candidates, Preview, Result, SmallResults
 from ..passes.metrics import ROWS_STORED
 from ..passes.parcels import PIECE_BYTES
 from ..threads import spans
 from . import keys
-from .messages import Candidates, Preview, Result, SmallResults
 from .outlet import size_of
 from .step import Step, in_window
 
@@ -39,7 +39,7 @@ class Finish(Step):
             yield candidates
 
     def _finish(self, candidates: Candidates, window: Any) -> Iterator[Result]:
-        state = KeyState.from_data(candidates.data, self.config, candidates.key)
+        state = KeyState.from_data(candidates.data, self.job, candidates.key)
         return results_of(state, state.finish(), window, candidates.final)
 
 
@@ -73,18 +73,18 @@ class FinishSmall(Finish):
 
 def results_of(state: KeyState, outcome: Outcome, window: Any, is_final: bool) -> Iterator[Result]:
     """One, or its pieces."""
-    config, picks = state.config, outcome.picks
+    job, picks = state.job, outcome.picks
     ROWS_STORED.report(outcome.summary.stored)
     picked: Any = picks.records if picks else []
     picked = picked.values() if isinstance(picked, wire.Packed) else picked
     rejected, ids = sum(state.rejected.values()), None
-    if config.id is not None:
-        ids = access.as_values(access.column(picked, config.id))
+    if job.id is not None:
+        ids = access.as_values(access.column(picked, job.id))
     notes = [*outcome.summary.notes, *state.notes]
     if rejected:
         reason = max(state.rejected, key=state.rejected.__getitem__)
         notes.append(f"rejected rows: {rejected:,}; the most common reason: {reason}")
-    fit, points, weights = _weights(state, outcome) if config.weights else (None, None, None)
+    fit, points, weights = _weights(state, outcome) if job.weights else (None, None, None)
     summary = replace(
         outcome.summary,
         ids=ids,
@@ -98,10 +98,10 @@ def results_of(state: KeyState, outcome: Outcome, window: Any, is_final: bool) -
     )
     rest = 0, len(picked), state.earlier, fit, points, state.widths
     result = Result(summary, picked, state.rejected, _preview(state, outcome), *rest)
-    if not picks or not (config.in_pieces or config.capped):
+    if not picks or not (job.in_pieces or job.runner.capped):
         return iter([result])
     size = size_of(picks.records) + 32 * len(picks) + (0 if points is None else points.nbytes)
-    if config.in_pieces:
+    if job.in_pieces:
         return _pieces(result, len(picks) * PIECE_BYTES // size + 1)
     if size > _SUMMARY_BYTES:
         raise SubmodError(
@@ -132,10 +132,10 @@ def _weights(state: KeyState, outcome: Outcome) -> tuple[Any, Any, list[int] | N
     """The similarity and the picks' features. And estimates, if no pass over all rows follows."""
     if not outcome.picks or outcome.function is None:
         return None, None, []
-    term, place = similar_term(state.config.settings.objective)
+    term, place = similar_term(state.job.settings.objective)
     fit = {name: part for name, part in outcome.function.fits[term].items() if name != "reference"}
     points, sample = outcome.picks.matrices[place], outcome.sample
-    if state.config.passes == 2 and not state.earlier:
+    if state.job.passes == 2 and not state.earlier:
         return as_data(fit), points, None
     if sample is None:
         raise SubmodError(
@@ -162,7 +162,7 @@ def _moment(timestamp: Any) -> dt.datetime | None:
 
 
 def _preview(state: KeyState, outcome: Outcome) -> Preview | None:
-    if not state.config.preview or outcome.picks is None:
+    if not state.job.preview or outcome.picks is None:
         return None
     sample, picks = state.preview, outcome.picks.bare()
     if outcome.sample is not None and sample is None:

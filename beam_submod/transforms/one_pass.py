@@ -9,56 +9,57 @@ from apache_beam.pvalue import AsIter
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Duration
 
-from ..passes.job import Config
+from ..passes.job import Job
 from ..passes.key_state import KeyState
+from ..passes.messages import Batch
 from ..passes.parcels import Beginning, decode
 from . import prism, saved, shards, shared_steps
 from .accumulate import Accumulate
 from .finish import Finish
-from .messages import Batch, Message
+from .messages import Message
 from .outlet import Outlet
 from .step import Outputs, split, with_rejects
 from .store import KeyStore, Store
 
 
 def one_pass(
-    config: Config, batches: Any, folders: saved.Folders | None = None, repeated: Any = False
+    job: Job, batches: Any, folders: saved.Folders | None = None, repeated: Any = False
 ) -> Outputs:
     """Only bounded input has `folders`, since Flink cannot checkpoint a side input."""
-    config, windowing = replace(config, passes=1), batches.windowing
-    route, others = beam.FlatMap(shards.route, config), []
+    job, windowing = replace(job, passes=1), batches.windowing
+    route, others = beam.FlatMap(shards.route, job), []
     if folders and folders.parts:
         states = shared_steps.read_state(batches.pipeline, windowing.windowfn, folders)
-        states |= "ResumeState" >> beam.Map(_resumed, config, repeated).with_output_types(Message)
-        others.append(shared_steps.in_pieces(config, states))
+        states |= "ResumeState" >> beam.Map(_resumed, job, repeated).with_output_types(Message)
+        others.append(shared_steps.in_pieces(job, states))
         coder = windowing.windowfn.get_window_coder()
         bare = states | "SavedKeys" >> beam.Map(_bare).with_output_types(Message)
         names = AsIter(shared_steps.by_name(bare, coder)[0])
-        route = beam.ParDo(_RouteResumed(config, coder), names, repeated)
-    elif batches.is_bounded and config.shards == 1 and windowing.is_default():
-        others += shared_steps.even_if_empty(config, batches.pipeline, windowing.windowfn)
+        route = beam.ParDo(_RouteResumed(job, coder), names, repeated)
+    elif batches.is_bounded and job.shards == 1 and windowing.is_default():
+        others += shared_steps.even_if_empty(job, batches.pipeline, windowing.windowfn)
     routed, too_large = split(batches | "Route" >> with_rejects(route), Message)
     if others:
         routed = (*others, routed) | "AllArrivals" >> beam.Flatten()
-    if config.shards == 1:
-        outlet = Outlet(Finish(config), shared_steps.writer_of(folders))
+    if job.shards == 1:
+        outlet = Outlet(Finish(job), shared_steps.writer_of(folders))
         candidates, misfits = _accumulate("Accumulate", KeyStore, outlet, routed, windowing)
-        results = candidates | "Finish" >> beam.ParDo(Finish(config))
+        results = candidates | "Finish" >> beam.ParDo(Finish(job))
         parts = shared_steps.write_state([candidates], outlet.write)
         return Outputs(results, [too_large, misfits], parts)
-    outlet = Outlet(shards.FinishShard(config), shared_steps.writer_of(folders))
+    outlet = Outlet(shards.FinishShard(job), shared_steps.writer_of(folders))
     candidates, misfits = _accumulate("Accumulate", shards.ShardStore, outlet, routed, windowing)
-    reports = candidates | "FinishShard" >> beam.ParDo(shards.FinishShard(config))
+    reports = candidates | "FinishShard" >> beam.ParDo(shards.FinishShard(job))
     parts = shared_steps.write_state([candidates], outlet.write)
-    outlet = Outlet(shards.FinishUnion(config))
+    outlet = Outlet(shards.FinishUnion(job))
     united, more_misfits = _accumulate("Unite", shards.UnionStore, outlet, reports, windowing)
-    results = united | "Finish" >> beam.ParDo(shards.FinishUnion(config))
+    results = united | "Finish" >> beam.ParDo(shards.FinishUnion(job))
     return Outputs(results, [too_large, misfits, more_misfits], parts)
 
 
-def _resumed(message: Message, config: Config, repeated: bool) -> Message:
+def _resumed(message: Message, job: Job, repeated: bool) -> Message:
     key, encoded = message
-    state = KeyState.resumed(decode(encoded).state, config, shards.key_of(config, key), repeated)
+    state = KeyState.resumed(decode(encoded).state, job, shards.key_of(job, key), repeated)
     return key, Beginning(state.to_data()).encode()
 
 
@@ -67,8 +68,8 @@ def _bare(message: Message) -> Message:
 
 
 class _RouteResumed(beam.DoFn):
-    def __init__(self, config: Config, window_coder: Any) -> None:
-        self._config, self._window_coder = config, window_coder
+    def __init__(self, job: Job, window_coder: Any) -> None:
+        self._job, self._window_coder = job, window_coder
         self._saved: dict[bytes, dict[bytes, bytes]] | None = None
 
     def process(
@@ -77,7 +78,7 @@ class _RouteResumed(beam.DoFn):
         if self._saved is None:
             self._saved = shared_steps.names_by_window(names)
         own = self._saved.get(self._window_coder.encode(window), ())
-        return () if repeated else shards.route(batch, self._config, window, own)
+        return () if repeated else shards.route(batch, self._job, window, own)
 
 
 class _Unfused(beam.PTransform):
@@ -101,5 +102,5 @@ def _accumulate(
     if on_prism and not endless:
         messages |= f"ProlongFor{label}" >> beam.FlatMap(prism.prolong).with_output_types(Message)
     messages |= f"Before{label}" >> _Unfused()
-    step = Accumulate(outlet.finish.config, store, lateness, False, on_prism, outlet)
+    step = Accumulate(outlet.finish.job, store, lateness, False, on_prism, outlet)
     return split(messages | label >> with_rejects(beam.ParDo(step)), Any)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 import numpy as np
 
-from .messages import Candidates
+from ..passes.messages import Candidates
 
 LARGE_BYTES = 4 << 20
 

@@ -7,7 +7,7 @@ from apache_beam.options.pipeline_options import DirectOptions
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from ..errors import SubmodError
-from ..passes.job import Config
+from ..passes.job import Job, Runner
 from . import prism, saved
 from .one_pass import one_pass
 from .step import Outputs
@@ -16,44 +16,44 @@ from .two_pass.graph import two_passes
 _CLUSTERS = {"PortableRunner", "DataflowRunner"}  # Flink's runner is a portable one
 
 
-def for_runner(config: Config, pipeline: Any) -> Config:
-    """Every step of a transform must get this config."""
+def for_runner(job: Job, pipeline: Any) -> Job:
+    """Every step of a transform must get this job."""
     if isinstance(pipeline.runner, FnApiRunner):
         alone = pipeline.options.view_as(DirectOptions).direct_num_workers == 1
-        return replace(config, spool=pipeline.local_tempdir, in_order=alone)
+        return replace(job, runner=Runner(spool=pipeline.local_tempdir, in_order=alone))
     remote = any(cls.__name__ in _CLUSTERS for cls in type(pipeline.runner).__mro__)
-    return replace(config, capped=remote and not prism.may_run(pipeline))
+    return replace(job, runner=Runner(capped=remote and not prism.may_run(pipeline)))
 
 
-def for_one_pass(config: Config, streaming: bool = False) -> Config:
+def for_one_pass(job: Job, streaming: bool = False) -> Job:
     """Refuses what one pass cannot do."""
-    if config.settings.split:
+    if job.settings.split:
         raise SubmodError(
             "split needs each key's number of rows in advance, so it takes two passes over bounded "
             "input with the default trigger; in a stream, give k or the budget for each key"
         )
-    if config.weights and not config.settings.method.keeps_sample:
+    if job.weights and not job.settings.method.keeps_sample:
         raise SubmodError(
             "in one pass, weights need a sample of all rows, which only facility-location keeps, "
             "and not with reference= or polish=False"
         )
-    if not streaming and config.samples_only:
-        return config
-    if config.shards > 1:
-        objective = config.settings.objective._for_shards()
-        config = replace(config, settings=replace(config.settings, objective=objective))
-        if config.fit_rows:
+    if not streaming and job.samples_only:
+        return job
+    if job.shards > 1:
+        objective = job.settings.objective._for_shards()
+        job = replace(job, settings=replace(job.settings, objective=objective))
+        if job.fit_rows:
             raise SubmodError(
                 "in a stream or one pass, shards must agree on the objective, and this one would "
                 "take its scales or reference from each shard's first rows; give it reference="
             )
-    return replace(config, passes=1)
+    return replace(job, passes=1)
 
 
 def bounded(
-    config: Config, first: Any, second: Any, folders: saved.Folders | None, repeated: Any = False
+    job: Job, first: Any, second: Any, folders: saved.Folders | None, repeated: Any = False
 ) -> Outputs:
     """The arguments are those of `two_passes`. One pass has no use for `second`."""
-    if config.passes == 1 and not config.samples_only:
-        return one_pass(config, first, folders, repeated)
-    return two_passes(replace(config, ample=folders is None), first, second, folders, repeated)
+    if job.passes == 1 and not job.samples_only:
+        return one_pass(job, first, folders, repeated)
+    return two_passes(replace(job, ample=folders is None), first, second, folders, repeated)

@@ -16,7 +16,7 @@ from ..data.jsonable import as_text, to_json
 from ..errors import SubmodError, some
 from ..features import access
 from ..io import arrays
-from ..passes.job import Config
+from ..passes.job import Job
 from ..summary import Summary
 
 Fields = list[tuple[str, Any]]  # names, with Python's types
@@ -71,23 +71,23 @@ class Layout:
         return Layout(layout.fields, layout.converted, guessed=True)
 
     @staticmethod
-    def of_elements(elements: Any, config: Config) -> "Layout":
+    def of_elements(elements: Any, job: Job) -> "Layout":
         hint = elements.element_type
-        if config.pairs:
+        if job.pairs:
             hint = getattr(hint, "tuple_types", [None])[-1]
         try:
             return Layout.of(hint)
         except SubmodError:
             pass
         created = _created(elements)[:_SAMPLE]
-        if config.pairs:
+        if job.pairs:
             created = [pair[-1] for pair in created if isinstance(pair, tuple | list) and pair]
         if created and all(isinstance(each, pa.Table | pa.RecordBatch) for each in created):
             return Layout.of(created[0].schema)
         if created and all(isinstance(each, dict) for each in created):
             return Layout.guess(created)
-        keys = config.key if isinstance(config.key, tuple) else [config.key]
-        named = [name for name in (*keys, config.id) if isinstance(name, str) and name != _RECORD]
+        keys = job.key if isinstance(job.key, tuple) else [job.key]
+        named = [name for name in (*keys, job.id) if isinstance(name, str) and name != _RECORD]
         layout = Layout.of(pa.schema([(name, pa.string()) for name in dict.fromkeys(named)]))
         return Layout([*layout.fields, (_RECORD, str)], layout.converted, as_json=True)
 
@@ -106,23 +106,23 @@ class Layout:
             ) from error
 
 
-def added_fields(config: Config, windowed: bool = False) -> list[str]:
+def added_fields(job: Job, windowed: bool = False) -> list[str]:
     wanted = {
-        "submod_weight": config.weights,
-        "submod_final": config.emit_every is not None,
+        "submod_weight": job.weights,
+        "submod_final": job.emit_every is not None,
         "submod_window_start": windowed,
-        "submod_key": config.pairs,
+        "submod_key": job.pairs,
     }
     return [name for name in _ADDED if wanted.get(name, True)]
 
 
-def picks_as_rows(pieces: Any, config: Config, layout: Layout, windowed: bool = False) -> Any:
+def picks_as_rows(pieces: Any, job: Job, layout: Layout, windowed: bool = False) -> Any:
     """`pieces` has `Piece`s, in pairs with their keys if there are any."""
-    added = added_fields(config, windowed)
+    added = added_fields(job, windowed)
     own = [(name, kind) for name, kind in layout.fields if name not in added]
     names = _identifiers([name for name, _ in own], added)
     fields = [(names[name], kind) for name, kind in own] + [(n, _ADDED[n]) for n in added]
-    if config.keyed:
+    if job.keyed:
         pieces |= "DropKeys" >> beam.Values()
     # The types stay behind, as not all of them can be pickled.
     bare = Layout([], layout.converted, layout.guessed, layout.as_json)

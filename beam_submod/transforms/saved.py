@@ -22,10 +22,11 @@ from ..features.tokens import ids_of
 from ..io import filesystem
 from ..io.output import check_keeps_state, update
 from ..io.stores import failing_as, store_of
-from ..passes.job import Config
+from ..passes.job import Job
+from ..passes.messages import Batch, Candidates
 from ..passes.parcels import Beginning
 from . import keys
-from .messages import Batch, Candidates, Message
+from .messages import Message
 from .step import in_window
 
 MANIFEST = "manifest.submod"
@@ -52,7 +53,7 @@ class Folders:
 
 
 def open_folders(
-    config: Config,
+    config: Job,
     resume: str | None,
     save: str | None,
     windows: str,
@@ -287,7 +288,7 @@ def discard(folder: str, parts: Iterable[Any]) -> None:
     filesystem.discard([filesystem.join(folder, part[0]) for part in parts])
 
 
-def fingerprint(batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam) -> int:
+def fingerprint(batch: Batch, config: Job, window: Any = beam.DoFn.WindowParam) -> int:
     """A number whose sum over the batches depends on the rows, not on their order or batching."""
     names = [repr(_span(window)).encode() + key for key in batch.keys]
     words = draws(batch.rows.versions(), 0) + ids_of(names).view(np.uint64)[batch.codes]

@@ -13,12 +13,14 @@ from ..certify.shards import Shard, shard_facts, united
 from ..data import wire
 from ..data.hashing import draws
 from ..data.rows import Rows
-from ..passes.job import Config
+from ..passes.job import Job
 from ..passes.key_state import KeyState, Widths, as_rejects
+from ..passes.messages import Batch, Candidates, Result
 from ..passes.parcels import Arrival, TooLarge, decode
+from ..passes.rejects import Rejected, add_reasons
 from ..summary import Summary
 from .finish import Finish, results_of
-from .messages import Batch, Candidates, Message, Rejected, Result, add_reasons
+from .messages import Message
 from .outlet import Written
 from .step import Step, dead_letters
 from .store import KeyStore, States, Store
@@ -27,7 +29,7 @@ _SHARD_BYTES = 6  # at the end of a key: the shard's number, and a hash of its r
 
 
 def route(
-    batch: Batch, config: Config, window: Any = beam.DoFn.WindowParam, saved: Container[bytes] = ()
+    batch: Batch, job: Job, window: Any = beam.DoFn.WindowParam, saved: Container[bytes] = ()
 ) -> Iterator[Any]:
     """Rows with one id go to one shard, so a second delivery is noticed.
 
@@ -37,47 +39,47 @@ def route(
     shape = zlib.crc32(repr(batch.rows.widths).encode()).to_bytes(4)
 
     def named(key: bytes, shard: int) -> bytes:
-        return key + shard.to_bytes(2) + shape if config.shards > 1 else key
+        return key + shard.to_bytes(2) + shape if job.shards > 1 else key
 
-    seed = config.settings.seed
+    seed = job.settings.seed
     for key, reasons in batch.rejected.items():
         name = named(key, 0)
         yield name, next(Arrival(rejected=reasons, awaiting=name in saved).encode())
     for key, rows in batch.by_key():
         parts = {0: rows}
-        if config.shards > 1:
-            numbers = draws(rows.tags, seed, 1) if config.has_tags else rows.priorities(seed)
-            shards = numbers % np.uint64(config.shards)
+        if job.shards > 1:
+            numbers = draws(rows.tags, seed, 1) if job.has_tags else rows.priorities(seed)
+            shards = numbers % np.uint64(job.shards)
             parts = {int(at): rows[np.flatnonzero(shards == at)] for at in np.unique(shards)}
         for shard, part in parts.items():
             rejects: list[Rejected] = []
             name = named(key, shard)
-            yield from ((name, p) for p in _pieces(config, key, part, name in saved, rejects))
+            yield from ((name, p) for p in _pieces(job, key, part, name in saved, rejects))
             yield from dead_letters(rejects, window)
 
 
 def _pieces(
-    config: Config, key: bytes, rows: Rows, awaiting: bool, rejects: list[Rejected]
+    job: Job, key: bytes, rows: Rows, awaiting: bool, rejects: list[Rejected]
 ) -> list[bytes]:
     """A record that is too large is rejected: a stream would retry an error for ever."""
     try:
-        return list(Arrival(rows, len(rows), awaiting=awaiting).encode(config.spool))
+        return list(Arrival(rows, len(rows), awaiting=awaiting).encode(job.runner.spool))
     except TooLarge as error:
         if len(rows) == 1:
-            rejects += as_rejects(config, key, rows, str(error))
+            rejects += as_rejects(job, key, rows, str(error))
             return list(Arrival(rejected={str(error): 1}, awaiting=awaiting).encode())
     halves = rows[: len(rows) // 2], rows[len(rows) // 2 :]
-    return [piece for half in halves for piece in _pieces(config, key, half, awaiting, rejects)]
+    return [piece for half in halves for piece in _pieces(job, key, half, awaiting, rejects)]
 
 
-def key_of(config: Config, name: bytes) -> bytes:
+def key_of(job: Job, name: bytes) -> bytes:
     """The key to which `route` gave this name."""
-    return name[:-_SHARD_BYTES] if config.shards > 1 else name
+    return name[:-_SHARD_BYTES] if job.shards > 1 else name
 
 
 class ShardStore(KeyStore):
-    def __init__(self, config: Config, key: bytes, states: States) -> None:
-        super().__init__(config, key[:-_SHARD_BYTES], states)
+    def __init__(self, job: Job, key: bytes, states: States) -> None:
+        super().__init__(job, key[:-_SHARD_BYTES], states)
         self._shard = key[-_SHARD_BYTES:]
 
     def union(self, final: bool) -> tuple[list[Candidates], list[Rejected]]:
@@ -94,7 +96,7 @@ class FinishShard(Step):
             yield from [] if isinstance(candidates, Written) else [candidates]
             return
         key, shard = candidates.key[:-_SHARD_BYTES], candidates.key[-_SHARD_BYTES:]
-        key_state = KeyState.from_data(candidates.data, self.config, key)
+        key_state = KeyState.from_data(candidates.data, self.job, key)
         summary, picks, ground, *_, sample = key_state.finish()
         facts: dict[str, Any] = {
             "used": key_state.used,
@@ -105,7 +107,7 @@ class FinishShard(Step):
         pieces: list[bytes] = []
         facts["widths"] = key_state.widths
         if ground is not None and picks is not None:
-            rows, limit = ground.rows, self.config.settings.limit
+            rows, limit = ground.rows, self.job.settings.limit
             facts["summary"] = vars(summary)
             thresholds = None if sample else key_state.selection.thresholds  # a sample has all rows
             facts["bounds"] = shard_facts(ground, thresholds, limit)
@@ -165,10 +167,10 @@ class UnionStore(Store):
 
 
 def _unite(
-    config: Config, key: bytes, reports: list[list[bytes]]
+    job: Job, key: bytes, reports: list[list[bytes]]
 ) -> tuple[KeyState, list[Any], list[Any]]:
     """A state with the key's counts, and the facts of the shards of the right and other shapes."""
-    key_state, counts = KeyState.new(config, key), Counter[Widths]()
+    key_state, counts = KeyState.new(job, key), Counter[Widths]()
     shards = [{**wire.unpack(encoded), "pieces": pieces} for encoded, *pieces in reports]
     for facts in shards:
         add_reasons(key_state.rejected, facts["rejected"])
@@ -190,10 +192,10 @@ def _rows(facts: dict[str, Any]) -> Rows:
 
 class FinishUnion(Finish):
     def _finish(self, candidates: Candidates, window: Any) -> Iterator[Result]:
-        key_state, shards, _ = _unite(self.config, candidates.key, candidates.data["reports"])
+        key_state, shards, _ = _unite(self.job, candidates.key, candidates.data["reports"])
         for facts in shards:
             key_state.selection.add(key_state.tagged(_rows(facts)))
-        limit, count = self.config.settings.limit, self.config.shards
+        limit, count = self.job.settings.limit, self.job.shards
         outcome = united(key_state.finish(), list(map(_shard, shards)), limit, count)
         return results_of(key_state, outcome._replace(sample=None), window, candidates.final)
 

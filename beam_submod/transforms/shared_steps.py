@@ -8,16 +8,16 @@ from apache_beam.pvalue import AsIter
 from apache_beam.transforms.window import GlobalWindows
 
 from ..data import wire
-from ..passes.job import Config
+from ..passes.job import Job
 from ..passes.parcels import Arrival, cut
 from . import keys, saved
 from .messages import Message
 from .outlet import WriteState
 
 
-def even_if_empty(config: Config, pipeline: Any, window_fn: Any) -> list[Any]:
+def even_if_empty(job: Job, pipeline: Any, window_fn: Any) -> list[Any]:
     """A message for the one key that has a summary though no row comes, if there is such a key."""
-    if config.keyed or not isinstance(window_fn, GlobalWindows):
+    if job.keyed or not isinstance(window_fn, GlobalWindows):
         return []
     empty = keys.NO_KEY, next(Arrival().encode())
     return [pipeline | "EvenIfEmpty" >> beam.Create([empty]).with_output_types(Message)]
@@ -34,8 +34,10 @@ def read_state(pipeline: Any, window_fn: Any, folders: saved.Folders) -> Any:
     )
 
 
-def in_pieces(config: Config, beginnings: Any) -> Any:
-    return beginnings | "CutState" >> beam.FlatMap(_cut, config.spool).with_output_types(Message)
+def in_pieces(job: Job, beginnings: Any) -> Any:
+    return beginnings | "CutState" >> beam.FlatMap(_cut, job.runner.spool).with_output_types(
+        Message
+    )
 
 
 def _cut(message: Message, folder: str | None) -> Iterator[Message]:

@@ -10,9 +10,10 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from .. import threads
 from ..passes import metrics
-from ..passes.job import Config
+from ..passes.job import Job
 from ..passes.metrics import ROWS_REJECTED
-from .messages import Rejected
+from ..passes.rejects import Rejected
+from . import keys as keys  # every worker must know Beam's types of keys
 
 REJECTED = "rejected"  # the tag of the dead-letter output
 _NAMESPACE = "beam_submod"
@@ -29,8 +30,8 @@ for _metric in metrics.ALL:
 class Step(beam.DoFn):
     """Runners start a process or thread for each core, so BLAS gets one thread while we run."""
 
-    def __init__(self, config: Config) -> None:
-        self.config = config
+    def __init__(self, job: Job) -> None:
+        self.job = job
 
     def start_bundle(self) -> None:
         threads.limit_blas(self)

@@ -20,13 +20,13 @@ from ..errors import SubmodError
 from ..methods.sample import Reservoir
 from ..methods.selection import TAGS
 from ..passes import spool
-from ..passes.job import Config
+from ..passes.job import Job
 from ..passes.key_state import KeyState
+from ..passes.messages import Candidates
 from ..passes.metrics import ROWS_SERIAL
 from ..passes.parcels import PIECE_BYTES, Arrival, Beginning, Piece, Sampled, decode, put_together
 from ..passes.rejects import Rejected
 from . import keys
-from .messages import Candidates
 from .step import STATE_BYTES, STATE_BYTES_WRITTEN
 
 _WAITING_BYTES = 128 << 20
@@ -96,7 +96,7 @@ class Due(NamedTuple):
 class Store:
     """The part that the timers need. A subclass says what a parcel does and what is emitted."""
 
-    def __init__(self, config: Config, key: bytes, states: States) -> None:
+    def __init__(self, config: Job, key: bytes, states: States) -> None:
         self.config, self.key, self.states = config, key, states
         saved = states.head.read()
         self.head = Head(**wire.loads(saved, objects=True)[1]) if saved else Head()

@@ -11,7 +11,7 @@ from beam_submod.data.rows import Rows
 from beam_submod.methods.selection import Selection
 from beam_submod.methods.settings import Settings
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased
-from beam_submod.passes.job import Config
+from beam_submod.passes.job import Job
 from beam_submod.passes.small import answers
 from beam_submod.transforms.two_pass import together
 
@@ -102,7 +102,7 @@ def test_a_field_that_is_added_later_is_left_to_the_general_path():
         novel: bool = False
 
     @dataclass(frozen=True, eq=False)
-    class LaterConfig(Config):
+    class LaterConfig(Job):
         novel: bool = False
 
     objective = FeatureBased().on(vector="v")
@@ -116,7 +116,7 @@ def test_a_field_that_is_added_later_is_left_to_the_general_path():
     "options", [{"share": 0.1}, {"weights": True}, {"preview": True}, {"kept": {None: None}}]
 )
 def test_other_options_of_a_transform_are_left_to_the_general_path(options):
-    assert not together.applies(Config(Settings(FeatureBased().on(vector="v"), 3), **options))
+    assert not together.applies(Job(Settings(FeatureBased().on(vector="v"), 3), **options))
 
 
 @pytest.mark.parametrize("objective", [FeatureBased(), FacilityLocation()])

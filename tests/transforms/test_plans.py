@@ -11,6 +11,7 @@ from apache_beam.transforms import window
 
 from beam_submod import SubmodError, objectives
 from beam_submod.passes import parcels
+from beam_submod.passes.job import Runner
 from beam_submod.transforms import finish, outlet, plans, store
 from beam_submod.transforms.accumulate import Accumulate
 from beam_submod.transforms.two_pass import sift, start
@@ -117,7 +118,9 @@ def test_no_element_is_large(runner, tmp_path, monkeypatch, passes):
 
 
 def test_a_summary_that_a_cluster_cannot_carry_names_the_remedy(runner, monkeypatch):
-    monkeypatch.setattr(plans, "for_runner", lambda config, _: replace(config, capped=True))
+    monkeypatch.setattr(
+        plans, "for_runner", lambda config, _: replace(config, runner=Runner(capped=True))
+    )
     monkeypatch.setattr(finish, "_SUMMARY_BYTES", 1000)
     with pytest.raises(SubmodError, match=r"as_rows\(\)"):
         runner.apply(globally(50), dicts(data(100)))

@@ -14,12 +14,12 @@ from beam_submod import Sketch, SubmodError, caps, objectives
 from beam_submod.data import wire
 from beam_submod.methods.sample import Sample
 from beam_submod.passes.parcels import Arrival, Beginning, decode
+from beam_submod.passes.prepare import Loaded, prepare
 from beam_submod.transforms import keys, shards, store
 from beam_submod.transforms.accumulate import Accumulate
 from beam_submod.transforms.base import summary_of
 from beam_submod.transforms.finish import Finish
 from beam_submod.transforms.outlet import Outlet
-from beam_submod.transforms.prepare import Loaded, prepare
 
 from .helpers import batches, check, data, dicts, globally, picked
 

@@ -12,7 +12,7 @@ from apache_beam.transforms.window import FixedWindows, GlobalWindows
 from ...data.jsonable import as_text
 from ...errors import SubmodError
 from ...io import Dataset, InputFile, filesystem
-from ...passes.job import Config
+from ...passes.job import Job
 from .. import balance, saved
 from .roles import Roles
 from .sources import Source, commit
@@ -25,7 +25,7 @@ def windows(seconds: int | None) -> Any:
 
 @dataclass(frozen=True)
 class FileSet:
-    config: Config
+    config: Job
     dataset: Dataset  # with the files that are skipped, as they have a say in the schema
     unread: list[InputFile]  # the files that no saved state holds
     roles: Roles

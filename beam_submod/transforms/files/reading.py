@@ -11,9 +11,10 @@ from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Timestamp
 
 from ...io import Chunk, Split
+from ...passes import prepare
+from ...passes.messages import Batch
 from ...passes.metrics import ROWS_REJECTED, ROWS_SEEN
-from .. import prepare
-from ..messages import Batch, Rejected
+from ...passes.rejects import Rejected
 from .file_set import FileSet
 from .tally import Tally, reasons_of
 
@@ -67,7 +68,7 @@ class Read(beam.DoFn):
         if not len(chunk):
             return [], []
         loaded = files.roles.load(files.dataset, chunk)
-        if files.config.in_order:
+        if files.config.runner.in_order:
             loaded = replace(loaded, positions=self._count + np.arange(len(chunk)))
             self._count += len(chunk)
         if files.timestamp is None or files.window_seconds is None:

@@ -13,8 +13,9 @@ from apache_beam.pvalue import TaggedOutput
 from ...data import wire
 from ...io import Split
 from ...io.added import FILE, ROW
-from .. import prepare
-from ..messages import Batch, Rejected
+from ...passes import prepare
+from ...passes.messages import Batch
+from ...passes.rejects import Rejected
 from .file_set import FileSet
 from .reading import TALLIES, Read
 from .tally import Tally

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ...errors import SubmodError
 from ...features.columns import Columns
 from ...io import Chunk, Dataset
-from ..prepare import Loaded
+from ...passes.prepare import Loaded
 
 _USES = {"features": "number", "score": "number", "categories": "category"}  # else the role itself
 

@@ -10,6 +10,7 @@ import numpy as np
 from apache_beam.pvalue import TaggedOutput
 from apache_beam.transforms.window import TimestampedValue
 
+from ...data.chance import priorities_of
 from ...data.rows import Rows
 from ...errors import SubmodError
 from ...features import access
@@ -118,7 +119,8 @@ def _outputs(files: FileSet, first: bool) -> Iterator[Any]:
 
 def _read(files: FileSet, wanted: Container[Group]) -> Iterator[tuple[Group, Rows, np.ndarray]]:
     for output in _outputs(files, first=False) if wanted else ():
-        yield from _groups(output, wanted)
+        for group, rows, _ in _groups(output, wanted):
+            yield group, rows, priorities_of(rows.tags, files.config.settings.seed)
 
 
 def _groups(
@@ -133,7 +135,7 @@ def _groups(
     ends = np.searchsorted(batch.codes[order], np.arange(1, len(batch.keys)))
     for key, own in zip(batch.keys, np.split(order, ends), strict=True):
         if len(own) and (wanted is None or (key, start) in wanted):
-            yield (key, start), batch.rows.bare()[own], batch.priorities[own]
+            yield (key, start), batch.rows.bare()[own], own
 
 
 def _span(files: FileSet, start: int | None) -> tuple[dt.datetime | None, dt.datetime | None]:

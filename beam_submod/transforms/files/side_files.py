@@ -20,14 +20,12 @@ from ...io import Chunk, Dataset, ReadOptions, open_dataset
 from ...io.csv.formulas import unguarded
 from ...io.paths import format_by_name
 from ...objectives import Objective, Targeted
-from ...passes.job import Config
-from ..prepare import Loaded, prepare_kept
+from ...passes.job import Job
+from ...passes.prepare import Loaded, prepare_kept
 from .roles import Roles
 
 
-def with_kept(
-    config: Config, path: str, dataset: Dataset, roles: Roles, options: ReadOptions
-) -> Config:
+def with_kept(config: Job, path: str, dataset: Dataset, roles: Roles, options: ReadOptions) -> Job:
     """The job with the file's rows as kept. The file may lack the key and id columns."""
     side, chunk = read_side(path, options, config.settings.rules, dataset.verbatim_columns)
     if not len(chunk):

@@ -13,10 +13,10 @@ from ...api import ignored
 from ...api.arguments import Arguments
 from ...errors import SubmodError
 from ...io.filesystem import is_local
+from ...passes.messages import Batch, SmallResults, with_notes
 from .. import balance, engines, plans
 from ..assign import assign, check_resumable
 from ..base import Base
-from ..messages import Batch, SmallResults, with_notes
 from ..rows import Layout, picks_as_rows
 from ..step import typed
 from .describe import describe

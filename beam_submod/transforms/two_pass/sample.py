@@ -17,11 +17,14 @@ from ...data.records import Slim
 from ...data.rows import Rows
 from ...limits.quotas import Quota
 from ...methods.sample import NO_CUTOFF, Part, merged, retain, thin, thin_parts
+from ...methods.sample import priorities as priorities_of
 from ...methods.sample_size import RowSize
-from ...passes.job import Config
+from ...passes.job import Job
 from ...passes.key_state import Widths
+from ...passes.messages import Batch
 from ...passes.parcels import Arrival, Beginning, Granted, Piece, Sampled, decode, put_together
-from ..messages import Batch, Message, Reasons, add_reasons
+from ...passes.rejects import Reasons, add_reasons
+from ..messages import Message
 from ..step import in_window
 from . import small_keys
 
@@ -44,7 +47,7 @@ class _Pile:
         self.held = self.held_after_trim = self.row_bytes = 0
         self.size = RowSize()
 
-    def add(self, config: Config, batch: Batch) -> None:
+    def add(self, job: Job, batch: Batch) -> None:
         index = self.index
         places = np.array([index.setdefault(key, len(index)) for key in batch.keys], np.int64)
         if len(index) > len(self.counts):
@@ -55,13 +58,16 @@ class _Pile:
         self.counts[places] += np.bincount(batch.codes, minlength=len(places))
         for key, reasons in batch.rejected.items():
             add_reasons(self.rejected.setdefault(key, {}), reasons)
-        rows, codes, priorities = batch.rows, places[batch.codes], batch.priorities
-        assert priorities is not None
-        if config.settings.method.keeps_sample and len(batch.keys) < small_keys.MANY_KEYS:
-            slim = Slim.of(rows.records, config.inputs[0][1].vector, rows.matrices[0])
+        rows, codes, priorities = (
+            batch.rows,
+            places[batch.codes],
+            priorities_of(batch.rows, job.settings.seed, job.settings.distinct),
+        )
+        if job.settings.method.keeps_sample and len(batch.keys) < small_keys.MANY_KEYS:
+            slim = Slim.of(rows.records, job.inputs[0][1].vector, rows.matrices[0])
             rows = replace(rows, records=slim)
         wanted = priorities <= self.gates[codes]
-        if config.settings.allowance and config.settings.method.keeps_sample:
+        if job.settings.allowance and job.settings.method.keeps_sample:
             wanted |= rows.charged < self.dear[codes]
         low = np.flatnonzero(wanted)
         if len(low):  # a copy in any case, since a reader's batch may hold on to much more
@@ -71,12 +77,12 @@ class _Pile:
         self.held += len(low)
         spare = min(self.held_after_trim // 2, _SPARE_BYTES // (self.row_bytes + 1))
         if self.held > max(self.held_after_trim + spare, 1.1 * self.held_after_trim):
-            self._trim(config)
+            self._trim(job)
 
-    def _trim(self, config: Config) -> None:
+    def _trim(self, job: Job) -> None:
         """Leaves no key more than its sample."""
         self.held_after_trim = self.held
-        least = config.sample_needs(self.size, 0, self.cutoffs[:0]).size
+        least = job.sample_needs(self.size, 0, self.cutoffs[:0]).size
         if not len(large := np.flatnonzero(self.counts > least)) or not self.parts:
             return
         codes, priorities = (np.concatenate([part[i] for part in self.parts]) for i in (1, 2))
@@ -85,7 +91,7 @@ class _Pile:
         rows = [part[0] for part in self.parts]
         for code, start, stop in zip(large, starts, stops, strict=True):
             own, count = order[start:stop], int(self.counts[code])
-            needs = config.sample_needs(self.size, count, priorities[own])
+            needs = job.sample_needs(self.size, count, priorities[own])
             thinning = thin(rows, own, priorities[own], int(self.cutoffs[code]), needs)
             held[own], held[thinning.held] = False, True
             self.cutoffs[code], self.dear[code] = thinning.cutoff, thinning.cheap_below
@@ -94,9 +100,9 @@ class _Pile:
         retain(self.parts, held)
         self.held = self.held_after_trim = int(held.sum())
 
-    def outputs(self, config: Config, bucketing: bool) -> Iterator[tuple[str | None, Any]]:
+    def outputs(self, job: Job, bucketing: bool) -> Iterator[tuple[str | None, Any]]:
         """Each with its tag. The pile is emptied on the way."""
-        self._trim(config)
+        self._trim(job)
         keys, small = list(self.index), None
         bucketed = np.zeros(len(keys), bool)
         many = len(keys) >= small_keys.MANY_KEYS and self.row_bytes <= small_keys.SMALL_ROW_BYTES
@@ -118,9 +124,11 @@ class _Pile:
         for key, reasons in self.rejected.items():
             yield None, (key, next(Arrival(rejected=reasons).encode()))
         for key, parcel in self._parcels(keys):
-            yield from ((None, (key, encoded)) for encoded in parcel.encode(config.spool))
+            yield from ((None, (key, encoded)) for encoded in parcel.encode(job.runner.spool))
         if bucketing:
-            for message in small_keys.into_buckets(small, compress(keys, ~bucketed), config.spool):
+            for message in small_keys.into_buckets(
+                small, compress(keys, ~bucketed), job.runner.spool
+            ):
                 yield small_keys.BUCKETS, message
 
     def _parcels(self, keys: list[bytes]) -> Iterator[tuple[bytes, Sampled]]:
@@ -148,9 +156,9 @@ def _joined(parts: list[Any]) -> tuple[Rows, np.ndarray, np.ndarray]:
 
 @beam.typehints.with_output_types(Message)
 class Sample(beam.DoFn):
-    def __init__(self, config: Config, bucketing: bool) -> None:
+    def __init__(self, job: Job, bucketing: bool) -> None:
         """With `crowds`, many small keys leave by that tag."""
-        self.config, self._bucketing = config, bucketing
+        self.job, self._bucketing = job, bucketing
 
     def start_bundle(self) -> None:
         self._piles: dict[tuple[Any, Widths], _Pile] = {}
@@ -159,10 +167,10 @@ class Sample(beam.DoFn):
     def process(self, batch: Batch, window: Any = beam.DoFn.WindowParam) -> Iterable[Any]:
         pile = self._piles.setdefault((window, batch.rows.widths), _Pile())
         self._bytes -= pile.held * pile.row_bytes
-        pile.add(self.config, batch)
+        pile.add(self.job, batch)
         self._bytes += pile.held * pile.row_bytes
         most = max(
-            _HELD_BYTES, 1.45 * self.config.sample_bytes * self.config.settings.method.keeps_sample
+            _HELD_BYTES, 1.45 * self.job.sample_bytes * self.job.settings.method.keeps_sample
         )
         return self.finish_bundle() if self._bytes > most else ()
 
@@ -170,15 +178,15 @@ class Sample(beam.DoFn):
         piles, self._piles, self._bytes = self._piles, {}, 0
         for (window, _), pile in piles.items():
             timestamp = window.max_timestamp()
-            for tag, output in pile.outputs(self.config, self._bucketing):
+            for tag, output in pile.outputs(self.job, self._bucketing):
                 yield in_window(output, window, timestamp, tag)
 
 
 class Merged:
     """One key's samples as one for each shape of row, and its saved state."""
 
-    def __init__(self, config: Config, encoded: Iterable[bytes]) -> None:
-        self.config = config
+    def __init__(self, job: Job, encoded: Iterable[bytes]) -> None:
+        self.job = job
         self.counts: Counter[Widths] = Counter()
         self.rejected: Reasons = {}
         self.saved: dict[str, Any] | None = None
@@ -212,7 +220,7 @@ class Merged:
         if len(priorities) <= 32:  # no sample is smaller
             return len(priorities)
         size = RowSize.of(max((rows for rows, _ in parts), key=len))
-        needs = self.config.sample_needs(size, self.counts[widths], priorities)
+        needs = self.job.sample_needs(size, self.counts[widths], priorities)
         thinning = thin_parts(parts, self._cutoffs[widths], needs)
         self._cutoffs[widths] = thinning.cutoff
         return len(thinning.held)
@@ -229,11 +237,9 @@ def spread(message: Message, shards: int) -> tuple[tuple[bytes, int], bytes]:
     return (key, zlib.crc32(encoded) % shards), encoded
 
 
-def merge_some(
-    group: tuple[tuple[bytes, int], Iterable[bytes]], config: Config
-) -> Iterator[Message]:
+def merge_some(group: tuple[tuple[bytes, int], Iterable[bytes]], job: Job) -> Iterator[Message]:
     (key, _), encoded = group
-    samples = Merged(config, encoded)
+    samples = Merged(job, encoded)
     yield key, next(Arrival(rejected=samples.rejected).encode())
     for widths in samples.counts:
-        yield from ((key, piece) for piece in samples.take(widths).encode(config.spool))
+        yield from ((key, piece) for piece in samples.take(widths).encode(job.runner.spool))

@@ -12,11 +12,12 @@ import numpy as np
 
 from ...data.rows import Rows
 from ...passes import spool
-from ...passes.job import Config
+from ...passes.job import Job
 from ...passes.key_state import KeyState
+from ...passes.messages import Batch
 from ...passes.parcels import PIECE_BYTES, Arrival
 from ...passes.sieve import Sieve, snapshot
-from ..messages import Batch, Message
+from ..messages import Message
 from ..shared_steps import names_by_window
 from ..step import Step, dead_letters, in_window
 
@@ -30,13 +31,13 @@ def snapshot_pieces(state: KeyState, sampled: Rows | None) -> Iterator[bytes]:
     encoded = snapshot(state, sampled)
     for index, start in enumerate(range(0, len(encoded), PIECE_BYTES)):
         piece = encoded[start : start + PIECE_BYTES]
-        yield index.to_bytes(4) + spool.put(state.config.spool, piece)
+        yield index.to_bytes(4) + spool.put(state.job.runner.spool, piece)
 
 
 @beam.typehints.with_output_types(Message)
 class Sift(Step):
-    def __init__(self, config: Config, window_coder: Any) -> None:
-        super().__init__(config)
+    def __init__(self, job: Job, window_coder: Any) -> None:
+        super().__init__(job)
         self._window_coder = window_coder
 
     def start_bundle(self) -> None:
@@ -75,8 +76,8 @@ class Sift(Step):
                 for key, rows in batch.by_key(names):
                     sieve = self._sieves.get((window, key))
                     if sieve is None:
-                        sieve = Sieve(self.config, key, _joined(self._snapshots[names[key]]))
-                        size = sieve.nbytes + self.config.settings.chunk_rows * batch.row_bytes
+                        sieve = Sieve(self.job, key, _joined(self._snapshots[names[key]]))
+                        size = sieve.nbytes + self.job.settings.chunk_rows * batch.row_bytes
                         if not self._sieves or self._bytes + size <= _HELD_BYTES:
                             self._sieves[window, key], self._bytes = sieve, self._bytes + size
                     sieve.count += len(rows)
@@ -90,7 +91,7 @@ class Sift(Step):
     def _send(self, key: bytes, arrivals: Iterable[Arrival], window: Any) -> Iterator[Any]:
         for arrival in arrivals:
             yield from (
-                in_window((key, data), window) for data in arrival.encode(self.config.spool)
+                in_window((key, data), window) for data in arrival.encode(self.job.runner.spool)
             )
 
     def _send_all(self) -> Iterator[Any]:
@@ -108,15 +109,15 @@ def _joined(pieces: Iterable[bytes]) -> bytes:
     return b"".join(spool.get(piece[4:]) for piece in sorted(pieces))
 
 
-def deal(batch: Batch, config: Config) -> Iterator[tuple[int, Batch]]:
+def deal(batch: Batch, job: Job) -> Iterator[tuple[int, Batch]]:
     """Cuts a batch into runs of rows and gives each to a shard, which its first row chooses."""
     rows = batch.rows
     size = min(
-        max(_PIECE_ROWS, -(-len(rows) // config.shards)), PIECE_BYTES // (batch.row_bytes + 1) + 1
+        max(_PIECE_ROWS, -(-len(rows) // job.shards)), PIECE_BYTES // (batch.row_bytes + 1) + 1
     )
-    first = int(rows[:1].priorities(config.settings.seed).sum()) % config.shards
+    first = int(rows[:1].priorities(job.settings.seed).sum()) % job.shards
     for piece, start in enumerate(range(0, len(rows), size)):
-        span, shard = slice(start, start + size), (first + piece) % config.shards
+        span, shard = slice(start, start + size), (first + piece) % job.shards
         present, codes = np.unique(batch.codes[span], return_inverse=True)
         names = [batch.keys[at] for at in present.tolist()]
         yield (
@@ -128,6 +129,5 @@ def deal(batch: Batch, config: Config) -> Iterator[tuple[int, Batch]]:
                 codes=codes,
                 rejected={},
                 shard=shard,
-                priorities=None,
             ),
         )

@@ -17,10 +17,11 @@ from ...data import wire
 from ...data.rows import Rows
 from ...methods.sample import Sample
 from ...passes import spool
-from ...passes.job import Config
+from ...passes.job import Job
 from ...passes.key_state import KeyState
+from ...passes.messages import Candidates, SmallResults
 from ...passes.parcels import Sampled
-from ..messages import Candidates, Message, SmallResults
+from ..messages import Message
 from . import together
 
 BUCKETS, WHOLE = "crowds", "whole"
@@ -76,9 +77,9 @@ def _bucket(key: bytes) -> int:
 
 @beam.typehints.with_output_types(Message)
 class Disperse(beam.DoFn):
-    def __init__(self, config: Config, saves: bool) -> None:
+    def __init__(self, job: Job, saves: bool) -> None:
         """A key whose state is saved must leave as candidates."""
-        self.config, self._finishes = config, not saves and together.applies(config)
+        self.job, self._finishes = job, not saves and together.applies(job)
 
     def process(
         self, group: tuple[int, Iterable[bytes]], window: Any = beam.DoFn.WindowParam
@@ -105,7 +106,7 @@ class Disperse(beam.DoFn):
             small, results = self._finish(small, elsewhere, window)
             yield from (TaggedOutput(WHOLE, result) for result in results)
         for key, rows, priorities in small.by_key():
-            key_state = KeyState.new(self.config, key)
+            key_state = KeyState.new(self.job, key)
             if (
                 key in elsewhere
                 or len(rows) > SMALL_ROWS
@@ -127,7 +128,7 @@ class Disperse(beam.DoFn):
             return small, []
         order = np.lexsort((small.rows.tags, small.codes))
         names, rows = [small.keys[at] for at in codes], small.rows[order[whole[small.codes[order]]]]
-        done, results = together.finish(self.config, names, rows, sizes[codes], window)
+        done, results = together.finish(self.job, names, rows, sizes[codes], window)
         return small.take(np.flatnonzero(~np.isin(small.codes, codes[done]))), results
 
 

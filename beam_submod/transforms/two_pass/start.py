@@ -8,11 +8,13 @@ from apache_beam.pvalue import TaggedOutput
 
 from ...errors import SubmodError
 from ...methods.sample import Sample
-from ...passes.job import Config
+from ...passes.job import Job
 from ...passes.key_state import KeyState, Widths
+from ...passes.messages import Candidates
 from ...passes.parcels import Beginning, Sampled, cut
+from ...passes.rejects import add_reasons
 from .. import keys
-from ..messages import Candidates, Message, add_reasons
+from ..messages import Message
 from ..outlet import Outlet
 from ..step import Step, dead_letters, in_window
 from . import sift
@@ -23,8 +25,8 @@ SMALL, SNAPSHOTS = "small", "snapshots"
 
 @beam.typehints.with_output_types(Message)
 class Start(Step):
-    def __init__(self, config: Config, outlet: Outlet) -> None:
-        super().__init__(config)
+    def __init__(self, job: Job, outlet: Outlet) -> None:
+        super().__init__(job)
         self._outlet = outlet
 
     def process(
@@ -35,12 +37,12 @@ class Start(Step):
     ) -> Iterator[Any]:
         """`repeated` says that the saved state already holds this very input."""
         key, encoded = group
-        state, merged, samples = opened(self.config, key, encoded, repeated)
+        state, merged, samples = opened(self.job, key, encoded, repeated)
         whole = all(sample.has_every_row for sample in samples.values())
         sample = samples.pop(state.widths or (), None)
         if sample:
             state.begin(sample)
-        if not whole and self.config.passes == 1:
+        if not whole and self.job.passes == 1:
             state.skip_second_pass()
         # Rows of another shape are read again for the dead-letter output.
         elif not whole and (samples or state.wants_every_row):
@@ -56,24 +58,24 @@ class Start(Step):
 
     def _begin(self, state: KeyState, expected: int, window: Any) -> Iterator[Any]:
         """Stamped anew: Prism dates a group after the timer for its window's end, which may win."""
-        for piece in cut(Beginning(state.to_data(), expected).encode(), self.config.spool):
+        for piece in cut(Beginning(state.to_data(), expected).encode(), self.job.runner.spool):
             yield in_window((state.key, piece), window)
 
 
 def opened(
-    config: Config, key: bytes, encoded: Iterable[bytes], repeated: bool
+    job: Job, key: bytes, encoded: Iterable[bytes], repeated: bool
 ) -> tuple[KeyState, Merged, dict[Widths, Sample]]:
     """A state that has counted the key's rows but is yet to get them, and their samples."""
-    merged = Merged(config, encoded)
+    merged = Merged(job, encoded)
     if merged.saved is None:
-        state = KeyState.new(config, key)
+        state = KeyState.new(job, key)
     else:
-        state = KeyState.resumed(merged.saved, config, key, repeated)
+        state = KeyState.resumed(merged.saved, job, key, repeated)
     if merged.quota is not None:
         state.grant(merged.quota)
     if repeated:
-        merged = Merged(config, ())
-    samples = {widths: _sample(merged.take(widths), config) for widths in merged.counts}
+        merged = Merged(job, ())
+    samples = {widths: _sample(merged.take(widths), job) for widths in merged.counts}
     if merged.saved is not None:
         _check_schema(state, samples)
     add_reasons(state.rejected, merged.rejected)
@@ -81,8 +83,8 @@ def opened(
     return state, merged, samples
 
 
-def _sample(parcel: Sampled, config: Config) -> Sample:
-    distinct = config.settings.distinct
+def _sample(parcel: Sampled, job: Job) -> Sample:
+    distinct = job.settings.distinct
     return Sample(parcel.rows, parcel.priorities, parcel.count, parcel.cutoff, distinct)
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from ...data import records, wire
 from ...data.rows import Rows
 from ...features import access
-from ...passes.job import Config
+from ...passes.job import Job
+from ...passes.messages import SmallResults
 from ...passes.metrics import ROWS_SERIAL, ROWS_STORED
 from ...passes.parcels import PIECE_BYTES
 from ...passes.small import answers
 from .. import keys
 from ..finish import times_of
-from ..messages import SmallResults
 from ..outlet import size_of
 
 _SUMMARY_BYTES = 64  # roughly, without the key and the picks
@@ -31,26 +31,24 @@ _HANDLED = (
     "dimensions",
     "passes",
     "in_pieces",
-    "spool",
-    "in_order",
     "ample",
-    "capped",
+    "runner",
 )
 
 
-def applies(config: Config) -> bool:
+def applies(job: Job) -> bool:
     """Whether `finish` can do all that the transform asks for."""
-    return answers.sets_only(config, _HANDLED) and answers.handles(config.settings, config.kinds)
+    return answers.sets_only(job, _HANDLED) and answers.handles(job.settings, job.kinds)
 
 
 def finish(
-    config: Config, names: list[bytes], rows: Rows, sizes: np.ndarray, window: Any
+    job: Job, names: list[bytes], rows: Rows, sizes: np.ndarray, window: Any
 ) -> tuple[np.ndarray, list[SmallResults]]:
     """The keys that are now finished, by position, and their results. The rows are key by key."""
     starts = np.concatenate([[0], np.cumsum(sizes)])
-    if not config.has_tags:  # each key numbers its own
+    if not job.has_tags:  # each key numbers its own
         rows = replace(rows, tags=np.arange(len(rows)) - np.repeat(starts[:-1], sizes))
-    done, table, picks = answers.finish(config.settings, config.kinds, rows, starts)
+    done, table, picks = answers.finish(job.settings, job.kinds, rows, starts)
     if not len(done):
         return done, []
     ROWS_SERIAL.report(sum(table.columns["seen"]))
@@ -59,9 +57,9 @@ def finish(
     picked = records.take(rows.records, picks)
     table.shared.update(times_of(window))
     table.columns["key"] = [keys.decode(names[at]) for at in done.tolist()]
-    if config.id is not None:
+    if job.id is not None:
         readable = picked.values() if isinstance(picked, wire.Packed) else picked
-        table.per_pick["ids"] = access.as_values(access.column(readable, config.id))
+        table.per_pick["ids"] = access.as_values(access.column(readable, job.id))
     return done, list(_pieces(SmallResults(table, picked), max(map(len, names))))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..data import records, wire
+from ..data import keys, records, wire
 from ..data.hashing import draws
 from ..data.records import Records, record_bytes
 from ..data.rows import Rows
@@ -17,11 +17,10 @@ from ..features import access
 from ..features.access import Column
 from ..features.extract import costs_of, extract, label_of
 from ..features.tokens import ids_of
-from ..methods import sample
-from ..passes.job import Config
-from ..passes.metrics import ROWS_REJECTED, ROWS_SEEN
-from . import keys
-from .messages import Batch, Reasons, Rejected, add_reasons
+from ..passes.messages import Batch
+from ..passes.rejects import Reasons, Rejected, add_reasons
+from .job import Job
+from .metrics import ROWS_REJECTED, ROWS_SEEN
 
 TOO_DEEP = RecursionError, ValueError  # the second is MessagePack's word for it
 
@@ -71,34 +70,34 @@ class Loaded:
 
 
 def prepare(
-    config: Config, loaded: Loaded, packed: bool = False
+    job: Job, loaded: Loaded, packed: bool = False
 ) -> Iterator[tuple[Batch, Callable[[], list[Rejected]]]]:
     """A batch for each vector length, with a function that lists its rejected rows.
 
     With `packed`, records that are Python objects are encoded.
     """
     while len(loaded):
-        found = extract(config.inputs, loaded.column)
+        found = extract(job.inputs, loaded.column)
         bad = {**found.broken, **loaded.problems}
         costs = None
-        if config.cost is not None:
-            costs, problems = costs_of(loaded.column(config.cost), label_of(config.cost))
+        if job.cost is not None:
+            costs, problems = costs_of(loaded.column(job.cost), label_of(job.cost))
             bad = {**problems, **bad}
         tags = _identities(loaded)
-        if config.id is not None:
-            ids = loaded.column(config.id)
+        if job.id is not None:
+            ids = loaded.column(job.id)
             for row in access.missing(ids):
-                bad.setdefault(row, f"{label_of(config.id)} is missing")
+                bad.setdefault(row, f"{label_of(job.id)} is missing")
             tags = ids_of(ids)
-        elif config.settings.distinct:
+        elif job.settings.distinct:
             tags = Rows(tuple(found.matrices), tags).digests()
         barred = {row: why for row, why in found.barred.items() if row not in found.odd}
-        if barred and config.strict:
+        if barred and job.strict:
             first = loaded.rejects(dict([min(barred.items())]))[0]
             place = f"{first.file}, row {first.row}" if first.file else f"{first.element!r:.200}"
             raise SubmodError(f"{place}: {first.reason}")
         bad = {**barred, **bad}
-        names, codes = _keys(config, loaded, bad)
+        names, codes = _keys(job, loaded, bad)
         carried = loaded.records
         if packed and isinstance(carried, list):
             carried = _packed(carried, bad)
@@ -108,11 +107,10 @@ def prepare(
             add_reasons(rejected.setdefault(names[codes[row]], {}), {reason: 1})
         rows = Rows(tuple(found.matrices), tags, carried, costs)
         size = rows.nbytes // len(rows) + record_bytes(carried)
-        priorities = sample.priorities(rows, config.settings.seed, config.settings.distinct)
         if bad or len(odd):
             usable = np.delete(np.arange(len(rows)), [*bad, *odd])
-            rows, codes, priorities = rows[usable], codes[usable], priorities[usable]
-        batch = Batch(rows, names, codes, rejected, size, 0, priorities, config.spool)
+            rows, codes = rows[usable], codes[usable]
+        batch = Batch(rows, names, codes, rejected, size, spool=job.runner.spool)
         yield batch, _lister(loaded, bad)
         loaded = loaded.take(odd) if len(odd) else Loaded([])
 
@@ -142,10 +140,10 @@ def _lister(loaded: Loaded, bad: dict[int, str]) -> Callable[[], list[Rejected]]
     return lambda: loaded.rejects(bad) if bad else []
 
 
-def counted(config: Config, loaded: Loaded, packed: bool = False) -> Iterator[Batch | Rejected]:
+def counted(job: Job, loaded: Loaded, packed: bool = False) -> Iterator[Batch | Rejected]:
     """`prepare`, for the pass that reports what it saw."""
     ROWS_SEEN.report(len(loaded))
-    for batch, rejects in prepare(config, loaded, packed):
+    for batch, rejects in prepare(job, loaded, packed):
         yield batch
         for reject in rejects():
             ROWS_REJECTED.report(1)
@@ -161,12 +159,12 @@ def _identities(loaded: Loaded) -> np.ndarray:
     return draws(loaded.rows, int(ids_of([loaded.file])[0]) % 2**63).view(np.int64)
 
 
-def _keys(config: Config, loaded: Loaded, bad: dict[int, str]) -> tuple[list[bytes], np.ndarray]:
+def _keys(job: Job, loaded: Loaded, bad: dict[int, str]) -> tuple[list[bytes], np.ndarray]:
     """A row whose key is too deep is marked as bad, and counts under the key None."""
-    if loaded.keys is None and config.key is None:
+    if loaded.keys is None and job.key is None:
         return [keys.NO_KEY], np.zeros(len(loaded), np.int64)
-    as_tuple = isinstance(config.key, tuple)
-    names: Any = config.key if as_tuple else [config.key]
+    as_tuple = isinstance(job.key, tuple)
+    names: Any = job.key if as_tuple else [job.key]
     columns = [loaded.keys] if loaded.keys is not None else list(map(loaded.column, names))
     try:
         return keys.group(columns, as_tuple)
@@ -179,14 +177,14 @@ def _keys(config: Config, loaded: Loaded, bad: dict[int, str]) -> tuple[list[byt
         return keys.group(cells, as_tuple)
 
 
-def prepare_kept(config: Config, elements: Loaded | Iterable[Any]) -> Config:
+def prepare_kept(job: Job, elements: Loaded | Iterable[Any]) -> Job:
     """The job with its kept rows. One with no key, or with None, is kept for every key."""
     loaded: list[Loaded]
     if isinstance(elements, Loaded):
         loaded = [elements]
     elif isinstance(elements, pa.Table | pa.RecordBatch):
         table = pa.table(elements)
-        names = config.key if isinstance(config.key, tuple) else [config.key]
+        names = job.key if isinstance(job.key, tuple) else [job.key]
         absent = [
             n for n in names if isinstance(n, str) and n.split(".")[0] not in table.schema.names
         ]
@@ -194,18 +192,18 @@ def prepare_kept(config: Config, elements: Loaded | Iterable[Any]) -> Config:
             Loaded(batch, values={name: pa.nulls(len(batch)) for name in absent})
             for batch in table.to_batches()
         ]
-    elif config.pairs:
+    elif job.pairs:
         pairs = [as_pair(element) for element in elements]
         loaded = [Loaded([record for _, record in pairs], [key for key, _ in pairs])]
     else:
         loaded = [Loaded(list(elements))]
     unkeyed = {
         keys.NO_KEY,
-        keys.encode((None,) * len(config.key) if isinstance(config.key, tuple) else None),
+        keys.encode((None,) * len(job.key) if isinstance(job.key, tuple) else None),
     }
     parts: dict[bytes | None, list[Rows]] = {}
     for piece in loaded:
-        for batch, rejects in prepare(replace(config, strict=False, cost=None), piece):
+        for batch, rejects in prepare(replace(job, strict=False, cost=None), piece):
             for reject in rejects():
                 place = (
                     f"{reject.file}, row {reject.row}"
@@ -218,11 +216,11 @@ def prepare_kept(config: Config, elements: Loaded | Iterable[Any]) -> Config:
     if len({rows.widths for listed in parts.values() for rows in listed}) > 1:
         raise SubmodError("the kept rows have vectors of different lengths")
     kept = {key: Rows.join(listed) for key, listed in parts.items()}
-    if not config.has_tags:  # their identities are random, and a job must be the same in each run
+    if not job.has_tags:  # their identities are random, and a job must be the same in each run
         kept = {key: rows.numbered(-len(rows)) for key, rows in kept.items()}
     most = max((len(rows) for key, rows in kept.items() if key is not None), default=0)
-    config.settings.check_kept(most + len(kept.get(None, ())), has_ids=True, flag="")
-    return replace(config, kept=kept)
+    job.settings.check_kept(most + len(kept.get(None, ())), has_ids=True, flag="")
+    return replace(job, kept=kept)
 
 
 def as_pair(element: Any) -> tuple[Any, Any]:
