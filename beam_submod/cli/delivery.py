@@ -41,6 +41,7 @@ _STATS = {
     "cost": pa.float64(),
     "value_error": pa.float64(),
     "lead_error": pa.float64(),
+    "method": pa.string(),
 }
 
 

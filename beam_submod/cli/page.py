@@ -39,6 +39,7 @@ def _panel(group: Group, task: Task) -> Panel:
         name_column=_name_column(task),
         value=summary.value,
         basis=summary.basis,
+        method=summary.method,
         worth=Worth.of(summary, Scope.of(settings.objective)),
         guarantee=summary.guarantee,
         in_expectation=summary.in_expectation,

@@ -24,6 +24,7 @@ class Panel:
         name_column: The column by which the picture names a pick.
         value: The objective's value on the picks, which may rest on a sample of the rows.
         basis: Where that function took its reference rows and scales from, as in a summary.
+        method: What gave the picks, as in a summary; None if there were no rows.
         worth: Their value over all rows, beside a uniform sample's and a bound.
         guarantee: The proved ratio of `value` to that function's optimum.
         in_expectation: Whether the guarantee holds in the mean only.
@@ -45,6 +46,7 @@ class Panel:
     name_column: str | None
     value: float
     basis: str
+    method: str | None
     worth: Worth
     guarantee: float | None
     in_expectation: bool

@@ -9,11 +9,19 @@ from .worth import whole_percent, with_confidence
 _FLAT = 0.15
 _TAPERING = 0.5
 _SOURCES = {"sample": "a uniform sample of the rows", "first rows": "the first rows"}
+_METHODS = {
+    "thresholds": "the paper's streaming algorithm and its final stage",
+    "regions": "a search on a uniform sample of the rows",
+    "in-memory": "an offline algorithm that had all rows",
+}
 
 
 def details(panel: Panel) -> list[str]:
-    """How far the bound can be trusted, what is guaranteed, and for which function."""
-    return [_bound_sentence(panel), _function_sentence(panel), _guarantee_sentence(panel)]
+    """What gave the picks, how far the bound holds, what is guaranteed, and for which function."""
+    proved = [_bound_sentence(panel), _function_sentence(panel), _guarantee_sentence(panel)]
+    if panel.method is None:
+        return proved
+    return [f"The picks come from the method “{panel.method}”: {_METHODS[panel.method]}.", *proved]
 
 
 def _bound_sentence(panel: Panel) -> str:

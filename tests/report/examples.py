@@ -23,6 +23,7 @@ def panel(picks=3, **changes):
         "name_column": "name",
         "value": 8.5,
         "basis": "sample",
+        "method": "regions",
         "worth": worth(),
         "guarantee": 0.4,
         "in_expectation": False,

@@ -7,6 +7,9 @@ from tests.report.examples import panel, worth
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
+        ({}, "the method “regions”: a search on a uniform sample"),
+        ({"method": "thresholds"}, "the paper's streaming algorithm"),
+        ({"method": None}, "These picks are guaranteed 40%"),
         ({"guarantee": 0.129}, "These picks are guaranteed 12% of that function's optimum."),
         ({"in_expectation": True}, "40% of that function's optimum on average"),
         ({"guarantee": None}, "No ratio to that function's optimum is guaranteed."),
