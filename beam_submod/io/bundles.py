@@ -24,7 +24,7 @@ def runs(files: list[InputFile], among: int, size: int = 0) -> list[list[InputFi
 
 def bundled(files: list[InputFile]) -> bytes:
     """Their names are alike, so they shrink to a fraction."""
-    facts = [[file.path, file.size, file.checksum] for file in files]
+    facts = [[file.path, file.size, file.checksum, file.ordinal] for file in files]
     return zlib.compress(msgpack.packb(facts, unicode_errors="surrogateescape"))
 
 

@@ -24,7 +24,7 @@ from .convert import USES, Converter
 from .csv.formulas import guarded
 from .download import check_unchanged
 from .listing import MOST_OPENED, Listing, first_of, is_remote, list_inputs
-from .model import Chunk, Chunks, InputFile, ReadOptions, Split, one_line
+from .model import Chunk, Chunks, InputFile, ReadOptions, Split, one_line, places_of
 from .opening import Opened, Opener, Profile, cell_format, share_equal_parts
 from .profile import Column, agreed, profile
 
@@ -289,6 +289,7 @@ class Dataset:
         def conformed(chunks: Chunks) -> Chunks:
             for chunk in chunks:
                 chunk.records = self._conform(chunk.records, opened, chunk.rows)
+                chunk.places = places_of(split.file, chunk.rows - opened.source.header_rows - 1)
                 chunk.columns = opened.columns if late else None
                 yield chunk
 

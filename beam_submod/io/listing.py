@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from ..errors import SubmodError
@@ -53,6 +53,7 @@ def list_inputs(inputs: list[str], options: ReadOptions) -> Listing:
     if skipped:
         notes.append(f"{first_of(skipped)}: skipped, not a known format")
     files = sorted(found.values(), key=lambda file: file.path)
+    files = [replace(file, ordinal=ordinal) for ordinal, file in enumerate(files)]
     shared = takewhile(lambda names: len(set(names)) == 1, zip(*roots, strict=False))
     root = [names[0] for names in shared]
     return Listing(files, _sample(files, set(inputs[-_SPREAD:])), root, notes)

@@ -14,6 +14,7 @@ CHUNK_ROWS = 65_536
 CHUNK_BYTES = 16 << 20
 HEAD_ROWS = 1_000
 MAX_RECORD_BYTES = 64 << 20
+_RECORD_BITS = 40  # for a trillion records in each of 8 million files
 FORMATS = ("avro", "parquet", "csv", "tsv", "jsonl", "arrow", "npy", "xlsx")
 
 Record = dict[str, Any]
@@ -66,6 +67,8 @@ class InputFile:
     size: int
     # The store's own, which differs between uploads of the same bytes. A listing may lack it.
     checksum: str | None = None
+    # Its 0-based number among the sorted files of the input.
+    ordinal: int = field(default=0, compare=False)
     # Ranges of a remote file that its readers share, each with its position.
     fetched: list[tuple[int, bytes]] | None = field(default=None, compare=False, repr=False)
 
@@ -112,6 +115,8 @@ class Chunk:
     problems: dict[int, str] = field(default_factory=dict)
     # How the file spells its columns, if it was first opened by the worker that reads it.
     columns: dict[str, Any] | None = None
+    # Each record's place in the whole input: see `places_of`.
+    places: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -128,6 +133,8 @@ class Source:
     decodes_in_python = False
     # Its cells were CSV already, so they are no less safe in a CSV output.
     verbatim = False
+    # The rows before its first record, which have numbers too.
+    header_rows = 0
 
     def __init__(self, file: InputFile) -> None:
         self.file = file
@@ -146,6 +153,15 @@ class Source:
     def readers(self, split: Split) -> list[Chunks]:
         """Consecutive stretches of the split, which can be read at the same time."""
         return [self.read(split)]
+
+
+def places_of(file: InputFile, numbers: np.ndarray) -> np.ndarray:
+    """Numbers that tell all records of the input apart, however it is split among readers.
+
+    `numbers` count from 0 at the file's first record, so one file has the places that the same
+    rows have in memory.
+    """
+    return (file.ordinal << _RECORD_BITS) + numbers
 
 
 class EmptyFileError(Exception):

@@ -47,6 +47,7 @@ class CsvSource(Source):
         super().__init__(file)
         self.encoding = encoding or text.detect_encoding(file, options.encoding)
         self.layout = detect_layout(file.path, self._start(options), usual_delimiter, options)
+        self.header_rows = self.layout.header_row
         self.notes = self.encoding.notes() + self.layout.notes
         self.schema = pa.schema([(name, pa.string()) for name in self.layout.names])
 

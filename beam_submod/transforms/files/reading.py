@@ -30,7 +30,6 @@ class Read(beam.DoFn):
     ) -> None:
         """The `first` pass also emits each chunk's tally, with its rejected rows."""
         self._files, self._first, self._progress = files, first, progress
-        self._count = 0  # of the records so far, if they come in order
 
     def process(self, numbered: tuple[int, Split], hot: Any = (True,)) -> Iterator[Any]:
         """`hot` has the keys that need this pass. Without any, nothing is read."""

@@ -59,7 +59,12 @@ class Roles:
                     found[at] = f"column {column!r} has length {lengths[at]} instead of {wanted}"
             problems = found | problems
         return Loaded(
-            chunk.records, values=values, problems=problems, file=chunk.file, rows=chunk.rows
+            chunk.records,
+            values=values,
+            problems=problems,
+            file=chunk.file,
+            rows=chunk.rows,
+            positions=chunk.places,
         )
 
 
