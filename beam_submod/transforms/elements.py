@@ -13,6 +13,7 @@ from ..api import ignored
 from ..api.arguments import Arguments, config_of, seconds_of
 from ..errors import SubmodError
 from ..features.columns import Columns
+from ..formats import saved
 from ..methods.settings import rules_of
 from ..objectives.base import Objective
 from ..objectives.targeted import with_query
@@ -20,12 +21,13 @@ from ..passes.job import Job
 from ..passes.messages import Batch, with_notes
 from ..passes.prepare import prepare_kept
 from ..passes.rejects import Rejected
-from . import absent, balance, engines, plans, saved
+from . import absent, balance, engines, plans
 from .assign import assign, check_resumable, without_records
 from .base import Base
 from .collect import Collect, CollectUntimed
 from .files.side_files import with_query_files
 from .one_pass import one_pass
+from .saved import add_fingerprints, fingerprint, name_of_windows
 from .step import Outputs, split, with_rejects
 
 _NOTHING_RUNS = "emit_every is ignored: over this bounded input there are no running summaries"
@@ -116,15 +118,15 @@ class OverElements(Base):
         if self._save:
             engines.check_can_commit(elements.pipeline)
         if self._save or self._resume:
-            windows = saved.name_of_windows(batches.windowing.windowfn)
+            windows = name_of_windows(batches.windowing.windowfn)
             folders = saved.open_folders(
                 config, self._resume, self._save, windows, retention=self._retention
             )
             source = (
                 batches
-                | "Fingerprint" >> beam.Map(saved.fingerprint, config).with_output_types(Any)
+                | "Fingerprint" >> beam.Map(fingerprint, config).with_output_types(Any)
                 | "WholeInput" >> beam.WindowInto(GlobalWindows())
-                | "AddFingerprints" >> beam.CombineGlobally(saved.add_fingerprints)
+                | "AddFingerprints" >> beam.CombineGlobally(add_fingerprints)
                 | "NameSource" >> beam.Map("rows:{:016x}".format)
             )
             repeated = AsSingleton(

@@ -9,11 +9,12 @@ from apache_beam.pvalue import AsIter
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Duration
 
+from ..formats import saved
 from ..passes.job import Job
 from ..passes.key_state import KeyState
 from ..passes.messages import Batch
 from ..passes.parcels import Beginning, decode
-from . import prism, saved, shards, shared_steps
+from . import prism, shards, shared_steps
 from .accumulate import Accumulate
 from .finish import Finish
 from .messages import Message

@@ -7,8 +7,9 @@ from apache_beam.options.pipeline_options import DirectOptions
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from ..errors import SubmodError
+from ..formats import saved
 from ..passes.job import Job, Runner
-from . import prism, saved
+from . import prism
 from .one_pass import one_pass
 from .step import Outputs
 from .two_pass.graph import two_passes

@@ -8,11 +8,13 @@ from apache_beam.pvalue import AsIter
 from apache_beam.transforms.window import GlobalWindows
 
 from ..data import wire
+from ..formats import saved
 from ..passes.job import Job
 from ..passes.parcels import Arrival, cut
-from . import keys, saved
+from . import keys
 from .messages import Message
 from .outlet import WriteState
+from .saved import WriteParts, in_own_window, read_part
 
 
 def even_if_empty(job: Job, pipeline: Any, window_fn: Any) -> list[Any]:
@@ -28,9 +30,9 @@ def read_state(pipeline: Any, window_fn: Any, folders: saved.Folders) -> Any:
     return (
         pipeline
         | "StateParts" >> beam.Create(folders.parts)
-        | "ReadState" >> beam.FlatMap(saved.read_part, folders.resume, folders.expired)
+        | "ReadState" >> beam.FlatMap(read_part, folders.resume, folders.expired)
         | "WindowState" >> beam.WindowInto(window_fn)
-        | "OwnWindow" >> beam.FlatMap(saved.in_own_window).with_output_types(Message)
+        | "OwnWindow" >> beam.FlatMap(in_own_window).with_output_types(Message)
     )
 
 
@@ -45,7 +47,7 @@ def _cut(message: Message, folder: str | None) -> Iterator[Message]:
 
 
 def writer_of(folders: saved.Folders | None) -> Any:
-    return saved.WriteParts(folders.save) if folders and folders.save else None
+    return WriteParts(folders.save) if folders and folders.save else None
 
 
 def write_state(candidates: list[Any], writer: Any) -> Any:

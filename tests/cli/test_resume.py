@@ -9,7 +9,7 @@ from apache_beam.runners.portability.fn_api_runner import fn_runner
 from beam_submod.cli import delivery
 from beam_submod.data import wire
 from beam_submod.errors import SubmodError
-from beam_submod.transforms import saved
+from beam_submod.formats import saved
 from tests.cli.helpers import changed, names, read, sales, tree, write
 
 NIGHTLY = (

@@ -9,8 +9,8 @@ import pytest
 from apache_beam.io.filesystem import FileMetadata, FileSystem
 from apache_beam.io.filesystems import FileSystems
 
+from beam_submod.formats import saved
 from beam_submod.io import output
-from beam_submod.transforms import saved
 from tests.cli.helpers import sales, write
 from tests.io.helpers import opened, read
 from tests.stores import s3  # noqa: F401

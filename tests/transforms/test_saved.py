@@ -12,7 +12,7 @@ from apache_beam.transforms import window
 
 from beam_submod import FormatError, SubmodError, objectives
 from beam_submod.data import wire
-from beam_submod.transforms import saved
+from beam_submod.formats import saved
 from tests.transforms.test_elements import Colour
 
 from .helpers import batches, check, data, dicts, globally, per_key, picked, start_of

@@ -6,8 +6,8 @@ import time
 import pytest
 
 from beam_submod.errors import SubmodError
+from beam_submod.formats import saved
 from beam_submod.io import filesystem, paths
-from beam_submod.transforms import saved
 from beam_submod.transforms.files import sources
 from beam_submod.transforms.files.tally import Tally
 from tests.stores import gs, s3  # noqa: F401

@@ -10,12 +10,13 @@ from ...api.arguments import Arguments, config_of, path_of, seconds_of
 from ...errors import SubmodError, counted, some
 from ...features import access
 from ...features.columns import KINDS, Columns, Needs
+from ...formats import saved
 from ...io import Dataset, ReadOptions, open_dataset
 from ...methods.settings import Settings, rules_of
 from ...objectives.base import Objective, Sum, Term
 from ...objectives.targeted import with_query
 from ...validate import number
-from .. import saved
+from ..saved import name_of_windows
 from . import side_files, sources
 from .defaults import default_columns
 from .file_set import FileSet, windows
@@ -69,7 +70,7 @@ def describe(given: Arguments) -> FileSet:
     folders, new, skipped = None, list[sources.Source](), list[str]()
     if resume or save:
         schema["lengths"] = roles.lengths
-        window_name = saved.name_of_windows(windows(window))
+        window_name = name_of_windows(windows(window))
         retention = seconds_of("retention", given["retention"], least=0)
         folders = saved.open_folders(config, resume, save, window_name, schema, retention)
         notes += folders.notes

@@ -11,9 +11,10 @@ from apache_beam.transforms.window import FixedWindows, GlobalWindows
 
 from ...data.jsonable import as_text
 from ...errors import SubmodError
+from ...formats import saved
 from ...io import Dataset, InputFile, filesystem
 from ...passes.job import Job
-from .. import balance, saved
+from .. import balance
 from .roles import Roles
 from .sources import Source, commit
 from .tally import Tally, total

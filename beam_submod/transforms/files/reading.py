@@ -67,9 +67,6 @@ class Read(beam.DoFn):
         if not len(chunk):
             return [], []
         loaded = files.roles.load(files.dataset, chunk)
-        if files.config.runner.in_order:
-            loaded = replace(loaded, positions=self._count + np.arange(len(chunk)))
-            self._count += len(chunk)
         if files.timestamp is None or files.window_seconds is None:
             return [(None, loaded)], []
         times, problems = files.dataset.parse(chunk, files.timestamp, "time")

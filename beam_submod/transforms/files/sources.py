@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import apache_beam as beam
 
 from ...errors import SubmodError, some
+from ...formats import saved
 from ...io import Dataset, InputFile, filesystem, paths
 from ...io.ahead import each
 from ...io.bundles import bundled, runs, unbundled
 from ...io.download import check_unchanged
 from ...io.stores import failing_as, store_of
-from .. import saved
 from .splits import listed
 from .tally import Tally, total
 

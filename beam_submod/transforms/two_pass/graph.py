@@ -6,9 +6,10 @@ import apache_beam as beam
 from apache_beam.pvalue import AsIter, AsMultiMap
 from apache_beam.utils.timestamp import Duration
 
+from ...formats import saved
 from ...passes.job import Job
 from ...passes.messages import Batch
-from .. import prism, saved, shared_steps
+from .. import prism, shared_steps
 from ..accumulate import Accumulate
 from ..finish import Finish, FinishSmall
 from ..messages import Message
