@@ -8,8 +8,7 @@ from .errors import FormatError, SubmodError
 if TYPE_CHECKING:
     from . import objectives
     from .api.check import check_objective
-    from .api.picking import select
-    from .api.scoring import score
+    from .api.functions import score, select
     from .api.sketch import Sketch
     from .methods.offline import Offline
     from .passes.scoring.comparison import Score
@@ -39,8 +38,8 @@ _MODULES = {
     "Summarize": "transforms",
     "Summary": "summary",
     "check_objective": "api.check",
-    "score": "api.scoring",
-    "select": "api.picking",
+    "score": "api.functions",
+    "select": "api.functions",
 }
 
 

@@ -1,5 +1,7 @@
 """`Summarize` for Beam YAML. templates/yaml/providers.yaml registers it."""
 
+import difflib
+from collections.abc import Iterable
 from typing import Any
 
 import apache_beam as beam
@@ -7,6 +9,7 @@ from apache_beam.typehints.schemas import named_fields_from_element_type
 from apache_beam.yaml.yaml_errors import map_errors_to_standard_format
 
 from . import transforms
+from .api.options import Entry, options_of
 from .errors import SubmodError
 from .objectives import registry
 from .objectives.measures.custom import imported
@@ -41,6 +44,7 @@ class Summarize(beam.PTransform):
         **options: Any,
     ) -> None:
         super().__init__()
+        _check_names(options, keyed=key is not None)
         if k is None and options.get("budget") is None:
             raise SubmodError("give k, or cost and budget")
         function = registry.create(objective, imported(params or {}))
@@ -76,3 +80,14 @@ class Summarize(beam.PTransform):
             return picks
         errors = outputs.bad | "Errors" >> map_errors_to_standard_format(rows.element_type)
         return {"good": picks, self._errors: errors}
+
+
+def _check_names(names: Iterable[str], keyed: bool) -> None:
+    known = options_of(Entry.YAML)
+    for name in names:
+        if name not in known:
+            near = difflib.get_close_matches(name, known, n=1)
+            hint = f"did you mean {near[0]}?" if near else f"there are {', '.join(known)}"
+            raise SubmodError(f"Summarize has no setting {name!r}; {hint}")
+        if not keyed and Entry.GLOBALLY not in known[name].entries:
+            raise SubmodError(f"{name} needs a key")

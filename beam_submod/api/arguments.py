@@ -4,6 +4,7 @@ import datetime as dt
 import os
 from collections.abc import Mapping
 from dataclasses import fields
+from types import MappingProxyType
 from typing import Any
 
 from .. import caps
@@ -13,9 +14,15 @@ from ..methods.settings import Settings
 from ..objectives.base import Objective
 from ..passes.job import Job
 from ..validate import k_or_share, number, whole
+from .options import Entry, options_of
 
 Arguments = Mapping[str, Any]  # all those of a public call, by name
 Path = str | os.PathLike[str]
+
+
+def arguments_of(entry: Entry, variables: Mapping[str, Any]) -> Arguments:
+    """A read-only copy of the entry's arguments, out of the `locals()` at the start of its call."""
+    return MappingProxyType({name: variables[name] for name in options_of(entry)})
 
 
 def settings_of(given: Arguments, **instead: Any) -> Settings:

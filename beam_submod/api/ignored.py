@@ -10,8 +10,9 @@ import numpy as np
 from ..features.access import shown
 from ..features.columns import Columns
 from ..objectives.base import Objective
+from .options import OPTIONS, Kind
 
-_SWITCHES = "weights", "certify", "distinct", "polish", "positions"
+_SWITCHES = [option.name for option in OPTIONS if option.kind is Kind.SWITCH]
 _PACKAGE = __name__.partition(".")[0]
 
 

@@ -16,7 +16,8 @@ from ..methods.settings import LATER_SETTINGS, Settings
 from ..objectives.base import Objective
 from ..summary import Summary
 from ..validate import check_costs
-from .arguments import settings_of
+from .arguments import arguments_of, settings_of
+from .options import Entry
 
 _NOT_BLANK = "reference", "weights", "idf", "diversity", "categories", "missing"
 
@@ -64,7 +65,8 @@ class Sketch:
         certify: bool = False,
         distinct: bool = False,
     ) -> None:
-        self._settings = settings_of(locals())
+        given = arguments_of(Entry.SKETCH, locals())
+        self._settings = settings_of(given)
         self._selection: Selection | None = None
         self._widths: tuple[int, ...] = ()
         self._has_ids: bool | None = None

@@ -8,8 +8,9 @@ from itertools import pairwise
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..api.options import Entry
 from ..errors import SubmodError
-from . import flags
+from .flags import add_flags
 
 _FLAG = re.compile(r"--?[^\W\d][\w.-]*")
 # As Beam reads a runner's name: in any case, with or without its module and "Runner".
@@ -36,23 +37,19 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     parser.add_argument("--version", action="version", version=f"beam-submod {__version__}")
     parser.set_defaults(quiet=False, verbose=False)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    flags.add_summarize(
-        commands.add_parser(
-            "summarize",
-            help="pick rows from files",
-            usage="%(prog)s INPUT... --k N --output FILE [options] [Beam pipeline options]",
-            description="Pick the best k rows of Parquet, Avro, Arrow, CSV, JSON and other files.",
-            epilog="Beam's pipeline options, such as --runner, are passed on. "
-            "Without --runner, the job runs in this process.",
-        )
+    summarize = commands.add_parser(
+        "summarize",
+        help="pick rows from files",
+        usage="%(prog)s INPUT... --k N --output FILE [options] [Beam pipeline options]",
+        description="Pick the best k rows of Parquet, Avro, Arrow, CSV, JSON and other files.",
+        epilog="Beam's pipeline options, such as --runner, are passed on. "
+        "Without --runner, the job runs in this process.",
     )
-    flags.add_score(
-        commands.add_parser(
-            "score",
-            help="value picks from anywhere, beside ours and a uniform sample",
-            usage="%(prog)s INPUT... --picks FILE [options]",
-            description="Value some picks on all rows, beside as many of ours and uniform ones.",
-        )
+    score = commands.add_parser(
+        "score",
+        help="value picks from anywhere, beside ours and a uniform sample",
+        usage="%(prog)s INPUT... --picks FILE [options]",
+        description="Value some picks on all rows, beside as many of ours and uniform ones.",
     )
     commands.add_parser("objectives", help="list the objectives and their parameters")
     plan = commands.add_parser(
@@ -60,7 +57,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         help="show the guarantee, state size and work of a job before it is run",
         description="Show the guarantee, and bounds on state and work, for one key and window.",
     )
-    flags.add_plan(plan)
+    add_flags(summarize, Entry.SUMMARIZE_COMMAND)
+    add_flags(score, Entry.SCORE_COMMAND)
+    add_flags(plan, Entry.PLAN_COMMAND)
     return parser, dict(commands.choices)
 
 
@@ -117,6 +116,7 @@ def _sort_flags(
     own: list[str] = []
     theirs: list[str] = []
     unknown: list[tuple[str, str]] = []  # each with the word after it
+    switches: dict[str, bool] = {}
     target = own
     for word, following in pairwise([*_with_plain_dry_run(words[:end]), "--"]):
         name = word.partition("=")[0]
@@ -124,7 +124,7 @@ def _sort_flags(
             target.append(word)
             target = own
         elif name in ours:
-            own += _plain_switch(word) if ours[name].nargs == 0 else [word]
+            own += _plain_switch(word, switches) if ours[name].nargs == 0 else [word]
             target = own
         elif with_beam and (action := _beam_flags().get(name)):
             theirs.append(word)
@@ -152,12 +152,18 @@ def _sort_flags(
     return own, theirs, words[end + 1 :]
 
 
-def _plain_switch(word: str) -> list[str]:
-    """A Dataflow template gives every parameter a value, so a switch takes =true and =false."""
+def _plain_switch(word: str, earlier: dict[str, bool]) -> list[str]:
+    """A Dataflow template gives every parameter a value, so a switch takes =true and =false.
+
+    `earlier` says whether each switch so far was on, and gets this one too.
+    """
     name, equals, value = word.partition("=")
     if equals and value.lower() not in ("true", "false"):
         raise UsageError(f"{name} takes no value, or else =true or =false, not {value!r}")
-    return [] if value.lower() == "false" else [name]
+    is_on = value.lower() != "false"
+    if earlier.setdefault(name, is_on) != is_on:
+        raise UsageError(f"{name} is given twice, as true and as false")
+    return [name] if is_on else []
 
 
 def _with_plain_dry_run(words: list[str]) -> list[str]:

@@ -1,18 +1,22 @@
-"""The flags of each subcommand."""
+"""Makes the flags of a subcommand from the table of options, and reads their values."""
 
 import argparse
 import re
 from typing import Any
 
+from ..api.options import SECTIONS, Entry, Kind, Option
+
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 _SPAN = r"(\d+) ?(s|min|m|h|d)"
-_LONGEST_WINDOW = 36_525 * 86_400
+_LONGEST_WINDOW = 36_525 * 86_400  # a hundred years
+_EXCLUSIVE = "quiet", "verbose"
 
 
 class _Once(argparse.Action):
     """Stores a flag's value, and refuses a second one, which would take the place of the first."""
 
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        value = self.const if self.nargs == 0 else value
         given = vars(namespace).setdefault("given_flags", set())
         if self.dest in given and getattr(namespace, self.dest) != value:
             parser.error(f"{flag} is given twice, and takes only one value")
@@ -32,19 +36,6 @@ class _Columns(argparse.Action):
             value = list(dict.fromkeys([*values, value]))
             value = value[0] if len(value) == 1 else value
         setattr(namespace, self.dest, value)
-
-
-def _flag(group: Any, name: str, metavar: str, help: str, **options: Any) -> None:
-    """Dataflow templates can pass only names with underscores, so each flag has that form too."""
-    options.setdefault("action", _Once)
-    action = group.add_argument(f"--{name}", metavar=metavar, help=help, **options)
-    if "-" in name:
-        alias = f"--{name.replace('-', '_')}"
-        group.add_argument(alias, dest=action.dest, help=argparse.SUPPRESS, **options)
-
-
-def _switch(group: Any, name: str, help: str) -> None:
-    group.add_argument(f"--{name}", action="store_true", help=help)
 
 
 def _k(text: str) -> int | str:
@@ -76,200 +67,72 @@ def _share(text: str) -> float:
     return share
 
 
-def _add_inputs(group: Any) -> None:
-    group.add_argument(
-        "inputs", nargs="*", metavar="INPUT", help="files, globs, folders, or - for standard input"
-    )
-    _flag(group, "input", "PATH", "another way to name an input; repeatable", action="append")
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither true nor false")
+    return text.lower() == "true"
 
 
-def _add_columns(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("columns")
-    _flag(
+_READERS = {
+    Kind.WHOLE: int,
+    Kind.NUMBER: float,
+    Kind.COUNT_OR_SHARE: _k,
+    Kind.SHARE: _share,
+    Kind.DURATION: _seconds,
+}
+_REPEATABLE: dict[Kind, Any] = {
+    Kind.COLUMNS: _Columns,
+    Kind.ASSIGNMENT: "append",
+    Kind.PATHS: "append",
+}
+
+
+def add_flags(parser: argparse.ArgumentParser, entry: Entry) -> None:
+    for heading, section in SECTIONS.items():
+        group = parser.add_argument_group(heading)  # --help leaves out an empty one
+        exclusive = None
+        for option in (option for option in section if entry in option.entries):
+            if option.name == "input":
+                meaning = "files, globs, folders, or - for standard input"
+                group.add_argument("inputs", nargs="*", metavar="INPUT", help=meaning)
+            if option.name in _EXCLUSIVE:
+                exclusive = exclusive or group.add_mutually_exclusive_group()
+                _add_switch(exclusive, option)
+            elif option.kind is Kind.SWITCH:
+                _add_switch(group, option)
+            else:
+                _add_value(group, option, required=entry in option.required)
+
+
+def _add_value(group: Any, option: Option, required: bool) -> None:
+    repeatable = "; repeatable" if option.kind in _REPEATABLE else ""
+    _add(
         group,
-        "features",
-        "A,B,C",
-        "numeric columns (default: all that have no other role)",
-        action=_Columns,
-    )
-    _flag(group, "vector", "COL", "a column of equally long lists of numbers")
-    _flag(group, "text", "COL", "a column of text; repeatable", action=_Columns)
-    _flag(
-        group,
-        "tokens",
-        "COL",
-        "a column of token lists, or of maps from token to weight; repeatable",
-        action=_Columns,
-    )
-    _flag(
-        group,
-        "categories",
-        "A,B",
-        "columns in which two rows are equal or not; with --features '' they stand alone",
-        action=_Columns,
-    )
-    _flag(
-        group,
-        "missing",
-        "HOW",
-        "reject a row with a missing value (the default), or keep it as a value of its own",
-        default="reject",
-    )
-    _flag(group, "score", "COL", "the scores, for relevance-diversity")
-    _flag(group, "key", "A,B", "each value of these columns has its own picks", action=_Columns)
-    _flag(group, "id", "COL", "names a record, so that one that is there twice is picked once")
-    _flag(group, "timestamp", "COL", "the time of a row, for --window")
-    _flag(group, "window", "LENGTH", "pick for each window of, say, 15m, 1h or 7d", type=_seconds)
-
-
-def _add_reading(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading (detected unless given)")
-    _flag(
-        group,
-        "input-format",
-        "NAME",
-        "such as csv, tsv or jsonl, where the file name does not tell",
-    )
-    _flag(group, "encoding", "NAME", "such as utf-8 or cp1251")
-    _flag(group, "delimiter", "CHAR", "one character, or tab")
-    _flag(group, "decimal", "CHAR", "the decimal mark: . or ,")
-    _flag(group, "header-row", "N", "the row of column names; 0 for none", type=int)
-    _flag(group, "date-order", "ORDER", "dmy or mdy")
-
-
-def _add_running(group: Any) -> None:
-    _flag(
-        group,
-        "max-rejected",
-        "SHARE",
-        "fail if a larger share of the rows is rejected (0.5)",
-        type=_share,
-        default=0.5,
-    )
-    noise = group.add_mutually_exclusive_group()
-    noise.add_argument("--quiet", action="store_true", help="print errors only")
-    noise.add_argument("--verbose", action="store_true", help="print Beam's log too")
-
-
-def _add_objective(group: Any) -> None:
-    _flag(
-        group,
-        "objective",
-        "NAME",
-        "facility-location (the default), another name that `beam-submod objectives` lists, or a "
-        "sum such as '0.7*log-det(features=a,b) + 0.3*coverage(text=body)'",
-    )
-    _flag(group, "param", "NAME=VALUE", "a parameter of the objective; repeatable", action="append")
-    _flag(group, "scale", "HOW", "auto, none, or standard for mean 0 and variance 1 in each column")
-
-
-def _add_method(parser: argparse.ArgumentParser, needs_k: bool) -> None:
-    group = parser.add_argument_group("what to pick")
-    _flag(
-        group,
-        "k",
-        "N",
-        "the most rows to pick for each key and window, or a share of its rows such as 10%%",
-        type=_k,
-        required=needs_k,
-    )
-    _add_objective(group)
-    _switch(group, "distinct", "no two picks have the same features")
-
-    group = parser.add_argument_group("how to pick")
-    _switch(group, "certify", "score every row for the tight bound, even where that is slow")
-    _flag(group, "epsilon", "E", "the guarantee given up for speed (0.1)", type=float, default=0.1)
-    _flag(
-        group,
-        "algorithm",
-        "NAME",
-        "deterministic (the default), randomized or extension",
-        default="deterministic",
-    )
-    _flag(
-        group,
-        "offline",
-        "NAME",
-        "the final stage: auto (the default), greedy, random-greedy, interlaced, guided or exact",
-        default="auto",
-    )
-    _flag(group, "seed", "N", "the seed of all sampling (0)", type=int, default=0)
-    _flag(group, "estimate", "VALUE", "the optimum, if you know it roughly", type=float)
-    _flag(group, "solutions", "P", "solutions for each guess, instead of the plan's", type=int)
-    _flag(group, "spacing", "E", "the spacing of guesses, instead of the plan's", type=float)
-
-
-def add_summarize(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("files")
-    _add_inputs(group)
-    _flag(
-        group,
-        "output",
-        "FILE",
-        "the picks: .avro, .parquet, .arrow, .csv, .tsv, .jsonl",
-        required=True,
-    )
-    _flag(group, "stats", "FILE", "counts and bounds for each key and window, as JSON Lines")
-    _flag(group, "rejects", "FILE", "the rows that could not be used, with reason, file and row")
-    _flag(group, "report", "FILE.html", "a self-contained page of the results")
-    _flag(group, "assignments", "FILE", "the nearest pick of each row that was used")
-    _flag(group, "keep", "FILE", "rows that are already chosen; the picks complement them")
-    _flag(group, "query", "FILE", "examples of the rows to find; implies --objective targeted")
-    _flag(group, "save-state", "DIR", "save the sketches here for a later run")
-    _flag(group, "resume", "DIR", "continue these sketches; files that they hold are skipped")
-    _flag(
-        group,
-        "retention",
-        "LENGTH",
-        "drop the saved windows that ended this long before the newest one, such as 30d",
-        type=_seconds,
+        option.name,
+        option.explained + repeatable,
+        action=_REPEATABLE.get(option.kind, _Once),
+        type=_READERS.get(option.kind),
+        metavar=option.metavar,
+        default=option.default,
+        required=required,
     )
 
-    group = parser.add_argument_group("what to add to the picks")
-    _switch(group, "weights", "submod_weight: how many rows each pick stands for")
-    _switch(group, "positions", "submod_file and submod_row: where each pick was read")
 
-    _add_columns(parser)
-    _add_method(parser, needs_k=False)
-
-    group = parser.add_argument_group("budgets and totals")
-    _flag(group, "cost", "COL", "what each row costs, such as its tokens")
-    _flag(
-        group, "budget", "B", "the most that the picks may cost; --k is then optional", type=float
-    )
-    _flag(
-        group,
-        "split",
-        "HOW",
-        "proportional or equal: k, or the budget, is the total over all keys of a window",
-    )
-
-    _add_reading(parser)
-
-    group = parser.add_argument_group("running")
-    _flag(group, "passes", "N", "2 (the default), or 1 to read the input once", type=int, default=2)
-    _flag(group, "shards", "N", "how many workers share one key (1)", type=int, default=1)
-    _add_running(group)
+def _add_switch(group: Any, option: Option) -> None:
+    """One that is on by default is turned off by --no-NAME, or by a template's --NAME=false."""
+    name = option.name
+    if not option.default:
+        _add(group, name, option.help, action="store_true")
+        return
+    shared = {"dest": name, "action": _Once, "default": True}
+    _add(group, f"no_{name}", f"do not {option.help}", nargs=0, const=False, **shared)
+    _add(group, name, argparse.SUPPRESS, type=_truth, **shared)
 
 
-def add_score(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("files")
-    _add_inputs(group)
-    _flag(group, "picks", "FILE", "rows with the input's columns, or their --id", required=True)
-    _flag(group, "stats", "FILE", "the values for each key and window, as JSON Lines")
-    _flag(group, "keep", "FILE", "rows that are already chosen, and count with every set of picks")
-    _flag(group, "query", "FILE", "examples of the rows to find; implies --objective targeted")
-    _add_columns(parser)
-
-    group = parser.add_argument_group("how to value")
-    _add_objective(group)
-    _flag(group, "cost", "COL", "what each row costs; the others may then cost as much in all")
-    _switch(group, "certify", "score every row for the tight bound, even where that is slow")
-    _flag(group, "seed", "N", "the seed of all sampling (0)", type=int, default=0)
-    _add_reading(parser)
-    _add_running(parser.add_argument_group("running"))
-
-
-def add_plan(parser: argparse.ArgumentParser) -> None:
-    _add_method(parser, needs_k=True)
-    _flag(parser, "dimensions", "N", "numbers in a row's features (16)", type=int, default=16)
+def _add(group: Any, name: str, help: str, **settings: Any) -> None:
+    """Dataflow templates can pass only names with underscores, so each flag has that form too."""
+    flag = f"--{name.replace('_', '-')}"
+    action = group.add_argument(flag, help=help.replace("%", "%%"), **settings)
+    if "_" in name:
+        hidden = {"dest": action.dest, "help": argparse.SUPPRESS}
+        group.add_argument(f"--{name}", **{**settings, **hidden})

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -72,7 +72,7 @@ class Columns:
         return columns
 
     @staticmethod
-    def among(arguments: dict[str, Any]) -> "Columns":
+    def among(arguments: Mapping[str, Any]) -> "Columns":
         return Columns.of(**{role: arguments.get(role) for role in ROLES})
 
     @property

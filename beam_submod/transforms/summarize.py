@@ -4,7 +4,8 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import Any
 
-from ..api.arguments import Path
+from ..api.arguments import Path, arguments_of
+from ..api.options import Entry
 from ..api.sketch import Sketch
 from ..features.columns import names_of
 from ..methods.offline import Offline
@@ -80,7 +81,7 @@ class Globally(OverElements):
         spacing: float | None = None,
         polish: bool = True,
     ) -> None:
-        super().__init__(locals())
+        super().__init__(arguments_of(Entry.GLOBALLY, locals()))
 
 
 @arguments_as_in(Globally)
@@ -131,8 +132,9 @@ class PerKey(OverElements):
         spacing: float | None = None,
         polish: bool = True,
     ) -> None:
+        given = arguments_of(Entry.PER_KEY, locals())
         names = key if isinstance(key, str | int) else names_of("key", key)
-        super().__init__(locals(), key=names, pairs=key is None)
+        super().__init__(given, key=names, pairs=key is None)
 
 
 @arguments_as_in(PerKey)
@@ -203,7 +205,7 @@ class Files(OverFiles):
         spacing: float | None = None,
         polish: bool = True,
     ) -> None:
-        super().__init__(locals())
+        super().__init__(arguments_of(Entry.FILES, locals()))
 
 
 class Summarize:

@@ -54,6 +54,8 @@ def test_lists_of_columns_add_up(summarize):
         ("--k 4", 2, "--k is given twice"),
         ("--seed 0 --seed 1", 2, "--seed is given twice"),
         ("--save-state a --save_state b", 2, "--save_state is given twice"),
+        ("--no-polish --polish=true", 2, "--polish is given twice"),
+        ("--weights --weights=false", 2, "--weights is given twice"),
         ("--text name --text ''", 2, "--text is empty"),
         ("--param gamma=1 --param gamma=2", 1, "gamma is given twice, as 1 and as 2"),
         ("--param scale=none --scale standard", 1, "scale is given twice"),

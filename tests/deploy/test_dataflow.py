@@ -155,7 +155,7 @@ def test_the_metadata_lists_the_commands_flags():
 
 def test_values_that_the_metadata_allows_are_parsed():
     samples = ["gs://example-bucket/a.csv", "3", "sigma=2", "auto", "dmy", "true", "keep", "2"]
-    samples.append("equal")
+    samples += ["equal", "randomized"]
     flags = [
         f"--{each['name']}={next(s for s in samples if re.fullmatch(each['regexes'][0], s))}"
         for each in json.loads(METADATA)["parameters"]
@@ -163,5 +163,5 @@ def test_values_that_the_metadata_allows_are_parsed():
     ]
     args = parse(["summarize", *flags])
     assert (args.k, args.save_state, args.beam_flags) == (3, samples[0], [])
-    assert args.weights is args.certify is True
+    assert args.weights is args.certify is args.polish is True
     assert parse(["summarize", *flags[:3], "--weights=false"]).weights is False

@@ -76,6 +76,9 @@ def test_running_summaries_are_told_from_final_ones():
     [
         (beam.Row(x=1.0), {"objective": "cover"}, "must be one of"),
         (beam.Row(x=1.0), {"params": {"sigm": 1}}, "no parameter 'sigm'"),
+        (beam.Row(x=1.0), {"sead": 1}, "no setting 'sead'; did you mean seed"),
+        (beam.Row(x=1.0), {"split": "equal"}, "split needs a key"),
+        (beam.Row(x=1.0), {"polish": False, "weights": True, "passes": 1}, "polish=False"),
         (beam.Row(x=1.0), {"error_handling": {"threshold": 0.1}}, "takes output"),
         (beam.Row(x=1.0, submod_rank=1), {}, "already has submod_rank"),
         ({"x": 1.0}, {}, "needs a schema"),

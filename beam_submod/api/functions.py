@@ -1,11 +1,14 @@
-"""Selection in one call, for rows that fit in memory."""
+"""`select` and `score`: the public functions, for rows that fit in memory."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from ..methods.offline import Offline
 from ..objectives import Objective
+from .arguments import arguments_of
 from .loading import load
+from .options import Entry
+from .scores import scores_of
 from .summaries import summaries
 
 
@@ -35,6 +38,7 @@ def select(
     algorithm: str = "deterministic",
     offline: str | Offline = "auto",
     seed: int = 0,
+    polish: bool = True,
 ) -> Any:
     """The best k rows of a table or an array, without Beam.
 
@@ -64,7 +68,45 @@ def select(
         keep: rows that are already chosen, in the form of `data`. The picks complement them. One
             without a key is kept for every key. Their keys are read in the type of the data's.
         weights: also count how many rows each pick is the nearest one to.
-        certify, distinct, epsilon, algorithm, offline, seed: as for `Sketch`.
+        certify, distinct, epsilon, algorithm, offline, seed, polish: as for `Sketch`.
     """
-    loaded = load(dict(locals()))
+    loaded = load(arguments_of(Entry.SELECT, locals()))
     return summaries(loaded, data, key is not None, weights)
+
+
+def score(
+    data: Any,
+    picks: Any,
+    *,
+    objective: Objective | None = None,
+    features: Sequence[str | int] | None = None,
+    vector: str | None = None,
+    text: str | Sequence[str] | None = None,
+    tokens: str | Sequence[str] | None = None,
+    categories: Sequence[str | int] | None = None,
+    missing: str = "reject",
+    score: Any = None,
+    id: Any = None,
+    cost: Any = None,
+    query: Any = None,
+    key: Any = None,
+    keep: Any = None,
+    certify: bool = False,
+    seed: int = 0,
+) -> Any:
+    """What picks from any source are worth, beside as many of `select`'s and of uniform rows.
+
+    Returns a `Score`, or with `key` a dict from each key that has picks to its `Score`.
+
+    Args:
+        picks: their positions or, if `id` is given, their ids; a mask; rows in the form of `data`;
+            or what `select` returned.
+        cost: as for `select`. The others may then be any rows that cost as much as the picks.
+        data, objective, features, vector, text, tokens, categories, missing: as for `select`.
+        score, id, query, key, keep, certify, seed: as for `select`.
+    """
+    given = arguments_of(Entry.SCORE, locals())
+    # Each key's picks set its own limit.
+    limit = {"k": 1, "budget": None} if cost is None else {"k": None, "budget": 1.0}
+    loaded = load({**given, **limit})
+    return scores_of(loaded, data, picks, id, key, cost)
