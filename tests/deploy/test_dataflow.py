@@ -164,4 +164,5 @@ def test_values_that_the_metadata_allows_are_parsed():
     args = parse(["summarize", *flags])
     assert (args.k, args.save_state, args.beam_flags) == (3, samples[0], [])
     assert args.weights is args.certify is args.polish is True
-    assert parse(["summarize", *flags[:3], "--weights=false"]).weights is False
+    args = parse(["summarize", *(flag.replace("=true", "=false") for flag in flags)])
+    assert args.weights is args.certify is args.polish is False
