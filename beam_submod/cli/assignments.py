@@ -6,10 +6,11 @@ from typing import Any
 import pyarrow as pa
 
 from ..features import access
+from ..files.file_set import from_json
 from ..io import write_dicts
 from ..io.added import FILE, ROW
 from ..io.sinks import write_tables
-from ..transforms import from_json, lost
+from ..passes.balance import lost
 from .results import Results
 from .scratch import Scratch
 from .task import Task
@@ -24,7 +25,7 @@ def check(results: Results, entries: list[list[Any]]) -> None:
 
 
 def write(path: str, task: Task, scratch: Scratch, entries: list[list[Any]]) -> None:
-    id_ = task.config.id and task.roles.slots[str(task.config.id)][0]
+    id_ = task.job.id and task.roles.slots[str(task.job.id)][0]
     names = [*task.keys, *["submod_window_start"] * bool(task.window_seconds)]
     names += [id_] if id_ else [FILE, ROW]
     names = list(dict.fromkeys([*names, "submod_pick", "submod_similarity"]))

@@ -1,11 +1,10 @@
-"""After the pipeline: checks the run, writes the user's files, and only then commits the state."""
+"""After the passes: checks the run, writes the user's files, and only then commits the state."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-import apache_beam as beam
 import pyarrow as pa
 
 from ..errors import SubmodError
@@ -13,10 +12,10 @@ from ..io import atomic_write, filesystem, write_dicts, write_rows
 from ..report.worth import Scope, Worth
 from ..summary import Summary
 from . import assignments
-from .pipeline import EXAMPLES, INDEX, Workspace
 from .results import Results, gather
 from .scratch import Scratch, together
 from .task import Task
+from .workspace import EXAMPLES, INDEX, Workspace
 
 _TIME = pa.timestamp("us", "UTC")
 _REJECTS = {"reason": pa.string(), "file": pa.string(), "row": pa.int64(), "record": pa.string()}
@@ -77,28 +76,6 @@ def deliver(task: Task, workspace: Workspace) -> tuple[Results, list[str]]:
     return results, [note.replace(staged["output"], targets["output"]) for note in notes]
 
 
-def deliver_in_pipeline(indexed: Any, task: Task, workspace: Workspace) -> None:
-    """The last steps of a template's job, which has no command waiting for it."""
-    _ = (
-        indexed
-        | "Deliver" >> beam.Map(deliver_on_worker, task, workspace)
-        # A retry needs the workspace: without it, an older run's output would pass for this one's.
-        # So it goes in a stage of its own, once the runner has recorded the delivery.
-        | "Delivered" >> beam.Reshuffle()
-        | "CleanUp" >> beam.Map(_clean_up, workspace)
-    )
-
-
-def deliver_on_worker(index: str, task: Task, workspace: Workspace) -> str:
-    """Safe to repeat, wherever an earlier attempt stopped."""
-    deliver(task, workspace)
-    return index
-
-
-def _clean_up(_: str, workspace: Workspace) -> None:
-    workspace.remove()
-
-
 def _check_rejects(task: Task, results: Results, scratch: Scratch) -> None:
     if not (complaint := task.too_many_rejected(results.tallies)):
         return
@@ -116,7 +93,7 @@ def _write_picks(path: str, task: Task, results: Results) -> list[str]:
         "submod_rank": pa.array(ranks, pa.int64()),
         "submod_gain": pa.array([gain for s in summaries for gain in s.gains], pa.float64()),
     }
-    if task.config.weights:
+    if task.job.weights:
         weights = [weight for summary in summaries for weight in summary.weights or ()]
         extra["submod_weight"] = pa.array(weights, pa.int64())
     if task.window_seconds:
@@ -128,7 +105,7 @@ def _write_picks(path: str, task: Task, results: Results) -> list[str]:
 def _stats(task: Task, results: Results) -> Iterator[dict[str, Any]]:
     """The lines add up to the whole input, so rejects without a key or window need a place too."""
     summaries = [group.summary for group in results.groups]
-    scope = Scope.of(task.config.settings.objective)
+    scope = Scope.of(task.job.settings.objective)
     lines = (_line(summary, scope) for summary in summaries)
     if not (count := results.unkeyed.total()):
         yield from lines

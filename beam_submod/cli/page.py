@@ -20,7 +20,7 @@ def page_of(task: Task, results: Results, rejects: list[dict[str, Any]]) -> str:
     return render(
         [_panel(group, task) for group in results.groups],
         title=some([os.path.basename(task.shown(file.path)) for file in task.dataset.files], 2),
-        k=None if task.config.share or task.config.settings.split else task.config.settings.k,
+        k=None if task.job.share or task.job.settings.split else task.job.settings.k,
         settings=_settings(task),
         reject_examples=[{n: reject[n] for n in ("file", "row", "reason")} for reject in rejects],
         unkeyed_rejects=dict(results.unkeyed),
@@ -28,7 +28,7 @@ def page_of(task: Task, results: Results, rejects: list[dict[str, Any]]) -> str:
 
 
 def _panel(group: Group, task: Task) -> Panel:
-    summary, settings = group.summary, task.config.settings
+    summary, settings = group.summary, task.job.settings
     sample_xy, picks_xy = group.plot or _NO_PLOT
     return Panel(
         key=key_label(summary, task),
@@ -56,28 +56,28 @@ def _panel(group: Group, task: Task) -> Panel:
 
 def _name_column(task: Task) -> str | None:
     """The column that best tells a reader which row a pick is."""
-    if task.config.id is not None:
-        return task.roles.slots[str(task.config.id)][0]
+    if task.job.id is not None:
+        return task.roles.slots[str(task.job.id)][0]
     texts = [name for name, kind in task.dataset.kinds.items() if kind == "text"]
     return next((name for name in (*texts, *task.dataset.columns) if name not in task.keys), None)
 
 
 def _settings(task: Task) -> dict[str, str]:
-    settings = task.config.settings
+    settings = task.job.settings
     terms = settings.objective._terms
     names = [
         term.objective.name if term.weight == 1 else f"{term.weight:g} × {term.objective.name}"
         for term in terms
     ]
     slots, k = task.roles.slots, settings.k if settings.counted else None
-    read = [name for at, (name, use) in slots.items() if use != "key" and at != task.config.cost]
+    read = [name for at, (name, use) in slots.items() if use != "key" and at != task.job.cost]
     shown = {
         "objective": " + ".join(names),
         "columns": some(read, 6),
         "key": ", ".join(task.keys),
         "time": task.timestamp,
-        "k": f"{100 * share:g}%" if (share := task.config.share) else k,
-        "budget": settings.budget and f"{settings.budget:,.10g} {task.config.cost}",
+        "k": f"{100 * share:g}%" if (share := task.job.share) else k,
+        "budget": settings.budget and f"{settings.budget:,.10g} {task.job.cost}",
         "split": settings.split,
         "epsilon": settings.epsilon,
         "algorithm": None if settings.budget else settings.algorithm,

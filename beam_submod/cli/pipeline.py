@@ -1,142 +1,85 @@
 """Builds the command's pipeline. Nothing here runs it or touches a file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import apache_beam as beam
-import pyarrow as pa
 from apache_beam.pvalue import AsList
 from apache_beam.transforms.window import GlobalWindows
 
-from ..data.records import record_bytes
-from ..io import to_jsonable
-from ..io.added import FILE, ROW
-from ..transforms import Handover, Result, Tally, in_window
-from . import progress, results
-from .scratch import Scratch
+from ..files.reading import Progress
+from ..transforms import file_steps, in_window
+from . import delivery
 from .task import Task
+from .workspace import AssignmentWriter, ResultWriter, Workspace, put_index, put_rejects
 
-EXAMPLES = 20  # of rejected rows, in a report
-INDEX = "index"
-_FILE_BYTES = 32 << 20
-
-
-class Workspace(NamedTuple):
-    """Where a run's files wait until it has succeeded."""
-
-    results: Scratch
-    state: Scratch | None
-
-    @staticmethod
-    def of(task: Task) -> "Workspace":
-        save = task.folders and task.folders.save
-        return Workspace(
-            Scratch.beside(task.targets.output), Scratch.inside(save) if save else None
-        )
-
-    def remove(self) -> None:
-        for scratch in filter(None, self):
-            scratch.remove()
+_NewWriter = Callable[[], ResultWriter | AssignmentWriter]
 
 
-def build(
-    pipeline: Any, transform: Any, task: Task, workspace: Workspace, meter: str | None = None
-) -> Any:
+def build(pipeline: Any, task: Task, workspace: Workspace, progress: Progress = None) -> Any:
     """Adds the steps. Returns a PCollection whose one element comes when the index is written."""
+    files = task.to_run()
+    if files.folders and workspace.state:
+        files = replace(files, folders=replace(files.folders, save=workspace.state.path))
+    outputs = file_steps(pipeline, files, progress, bool(task.targets.assignments))
     task, scratch = task.for_workers(), workspace.results
-    handover = Handover(
-        state_folder=workspace.state.path if workspace.state else None,
-        progress=partial(progress.advance, meter) if meter else None,
-        preview=task.targets.report is not None,
-        assignments=task.targets.assignments is not None,
-    )
-    # Expanded in place, because applying it would put its name before every step's label.
-    outputs = transform.expand(pipeline, handover)
-    tallies = outputs.tallies | "WriteRejects" >> beam.Map(_listed, task, scratch)
-    files = (
-        outputs.results
-        | "WriteResults" >> beam.ParDo(WriteResults(task, scratch))
-        | "AllResults" >> beam.WindowInto(GlobalWindows())
-    )
+    tallies = outputs.tallies | "WriteRejects" >> beam.Map(put_rejects, task, scratch)
+    results = _written(outputs.results, "Results", partial(ResultWriter, task, scratch))
     lines = []
     if outputs.assignments is not None:
-        lines = AsList(
-            outputs.assignments
-            | "WriteAssignments" >> beam.ParDo(WriteAssignments(scratch))
-            | "AllAssignments" >> beam.WindowInto(GlobalWindows())
-        )
+        lines = _written(outputs.assignments, "Assignments", partial(AssignmentWriter, scratch))
     parts = [] if outputs.parts is None else AsList(outputs.parts)
-    index = beam.Map(_index, scratch, outputs.splits, AsList(files), AsList(tallies), parts, lines)
+    index = beam.Map(_index, scratch, outputs.splits, results, AsList(tallies), lines, parts)
     return pipeline | "Once" >> beam.Impulse() | "WriteIndex" >> index
 
 
-def _listed(chunk: tuple[Tally, list[Any]], task: Task, scratch: Scratch) -> list[Any]:
-    """The tally's fields, and the scratch file with its rejected rows if anything shows them."""
-    tally, rejects = chunk
-    if not task.targets.rejects:
-        rejects = rejects[: EXAMPLES if task.targets.report else 0]
-    listing = [[reject.reason, reject.row, to_jsonable(reject.element)] for reject in rejects]
-    return [*tally, scratch.put(listing) if listing else None]
+def _written(elements: Any, name: str, new_writer: _NewWriter) -> Any:
+    """A side input with all that the writers give for the elements."""
+    return AsList(
+        elements
+        | f"Write{name}" >> beam.ParDo(Write(new_writer))
+        | f"All{name}" >> beam.WindowInto(GlobalWindows())
+    )
 
 
-class WriteResults(beam.DoFn):
-    def __init__(self, task: Task, scratch: Scratch) -> None:
-        self._task, self._scratch = task, scratch
+class Write(beam.DoFn):
+    def __init__(self, new_writer: _NewWriter) -> None:
+        self._new_writer = new_writer
 
     def start_bundle(self) -> None:
-        self._waiting: list[Any] = []
-        self._bytes = 0
+        self.writer = self._new_writer()
 
     def process(self, element: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
         self._window = window
-        for result in [element] if isinstance(element, Result) else element.results():
-            self._waiting.append(results.to_data(result, self._task))
-            self._bytes += 8192 + len(result.records) * record_bytes(result.records)
-            if self._bytes > _FILE_BYTES:
-                yield from self.finish_bundle()
+        return (in_window(entry, window) for entry in self.writer.add(element))
 
     def finish_bundle(self) -> Iterator[Any]:
-        waiting, self._waiting, self._bytes = self._waiting, [], 0
-        if waiting:
-            yield in_window(self._scratch.put(waiting), self._window)
+        return (in_window(entry, self._window) for entry in self.writer.flush())
 
 
-class WriteAssignments(beam.DoFn):
-    """Emits the first line's file and row, the number of lines, and the scratch file."""
-
-    def __init__(self, scratch: Scratch) -> None:
-        self._scratch = scratch
-
-    def start_bundle(self) -> None:
-        self._waiting: list[pa.RecordBatch] = []
-        self._bytes = 0
-
-    def process(self, lines: pa.RecordBatch, window: Any = beam.DoFn.WindowParam) -> Iterator[Any]:
-        if self._waiting and self._waiting[0][FILE][0] != lines[FILE][0]:
-            yield from self.finish_bundle()
-        self._waiting.append(lines)
-        self._bytes += lines.nbytes
-        self._window = window
-        if self._bytes > _FILE_BYTES:
-            yield from self.finish_bundle()
-
-    def finish_bundle(self) -> Iterator[Any]:
-        waiting, self._waiting, self._bytes = self._waiting, [], 0
-        if waiting:
-            (lines,) = pa.Table.from_batches(waiting).sort_by(ROW).combine_chunks().to_batches()
-            entry = [lines[FILE][0].as_py(), lines[ROW][0].as_py(), len(lines)]
-            yield in_window([*entry, self._scratch.put(lines)], self._window)
+def _index(_: bytes, *listed: Any) -> str:
+    return put_index(*listed)
 
 
-def _index(
-    _: bytes, scratch: Scratch, splits: int, files: Any, tallies: Any, parts: Any, lines: Any
-) -> str:
-    index = {
-        "splits": splits,
-        "files": list(files),
-        "tallies": list(tallies),
-        "parts": list(map(list, parts)),
-        "assignments": sorted(lines),
-    }
-    return scratch.put(index, INDEX)
+def deliver_in_pipeline(indexed: Any, task: Task, workspace: Workspace) -> None:
+    """The last steps of a template's job, which has no command waiting for it."""
+    _ = (
+        indexed
+        | "Deliver" >> beam.Map(deliver_on_worker, task, workspace)
+        # A retry needs the workspace: without it, an older run's output would pass for this one's.
+        # So it goes in a stage of its own, once the runner has recorded the delivery.
+        | "Delivered" >> beam.Reshuffle()
+        | "CleanUp" >> beam.Map(_clean_up, workspace)
+    )
+
+
+def deliver_on_worker(index: str, task: Task, workspace: Workspace) -> str:
+    """Safe to repeat, wherever an earlier attempt stopped."""
+    delivery.deliver(task, workspace)
+    return index
+
+
+def _clean_up(_: str, workspace: Workspace) -> None:
+    workspace.remove()

@@ -9,15 +9,16 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import IO, TextIO
 
-from ..transforms import Event
+from ..files.reading import Event, Progress
 
 _ENTRY = struct.Struct("<BQ")  # an event, and its count
 _INTERVAL = 0.2
 
 
-def advance(meter: str, event: Event, count: int) -> None:
+def _advance(meter: str, event: Event, count: int) -> None:
     with suppress(FileNotFoundError):  # the command has been interrupted
         descriptor = os.open(meter, os.O_WRONLY | os.O_APPEND)
         os.write(descriptor, _ENTRY.pack(event, count))
@@ -25,8 +26,8 @@ def advance(meter: str, event: Event, count: int) -> None:
 
 
 @contextmanager
-def shown(stream: TextIO, wanted: bool) -> Iterator[str | None]:
-    """Keeps a line on a terminal up to date, and gives the meter for `advance`."""
+def shown(stream: TextIO, wanted: bool) -> Iterator[Progress]:
+    """Keeps a line on a terminal up to date, and gives the function that advances it."""
     if not wanted or not stream.isatty():
         yield None
         return
@@ -35,7 +36,7 @@ def shown(stream: TextIO, wanted: bool) -> Iterator[str | None]:
         thread = threading.Thread(target=_follow, args=(meter, stream, done), daemon=True)
         thread.start()
         try:
-            yield meter.name
+            yield partial(_advance, meter.name)
         finally:
             done.set()
             thread.join()

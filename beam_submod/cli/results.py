@@ -16,10 +16,15 @@ from ..data.matrix import Sparse
 from ..data.records import Records
 from ..features.columns import Columns
 from ..features.mixed import plottable
+from ..files.file_set import FileSet
+from ..files.tally import Tally
 from ..io.added import FILE
+from ..objectives.measures.wild import tame
+from ..passes.balance import accounted, add_up
+from ..passes.messages import Preview, Result
+from ..passes.rejects import Reasons
 from ..passes.scoring.comparison import Score
 from ..summary import Summary
-from ..transforms import FileSet, Preview, Reasons, Result, Tally, accounted, add_up
 from .scratch import Scratch
 from .task import Task
 
@@ -64,7 +69,7 @@ class Results:
 
 
 def to_data(result: Result, task: Task) -> list[Any]:
-    plot = result.preview and _plot(result.preview, task.config.settings.inputs[0][1])
+    plot = result.preview and _plot(result.preview, task.job.settings.inputs[0][1])
     fields, counts = vars(replace(result.summary, ids=None)), list(accounted(result))
     return [fields, result.first, counts, result.records, result.reasons, plot]
 
@@ -75,13 +80,11 @@ def _plot(preview: Preview, columns: Columns) -> list[Any]:
     sample, picks = preview.sample[:MAX_SAMPLE], preview.picks[:MAX_PICKS]
     if isinstance(sample, Sparse):
         sample, picks = _as_scipy(sample, picks)
-    elif columns.mixed:
-        both = plottable(np.concatenate([sample, picks]), len(columns.categories or ()))
-        sample, picks = np.split(both, [len(sample)])
-    elif columns.kind == "features" and len(sample):
+    elif (columns.mixed or columns.kind == "features") and len(sample):
         # Columns have units of their own, and the widest would be all that the plot shows.
-        centre, spread = sample.mean(axis=0, dtype=float), sample.std(axis=0, dtype=float)
-        sample, picks = ((m - centre) / np.where(spread > 0, spread, 1) for m in (sample, picks))
+        categories = len(columns.categories or ())
+        usual = np.asarray(tame(sample, scaled=True, categories=categories).matrix)
+        sample, picks = (plottable(rows, categories, usual) for rows in (sample, picks))
     return list(project(sample, picks))
 
 
@@ -133,6 +136,7 @@ def _joined(pieces: list[_Piece], task: Task) -> Group:
     summary = replace(
         head.summary,
         key=task.typed_key(head.summary.key),
+        notes=[*head.summary.notes, *task.ignored],
         gains=list(chain.from_iterable(piece.summary.gains for piece in pieces)),
         weights=head.summary.weights
         and list(chain.from_iterable(piece.summary.weights or () for piece in pieces)),

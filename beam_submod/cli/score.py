@@ -9,15 +9,16 @@ from statistics import fmean
 import pyarrow as pa
 
 from ..errors import SubmodError, counted
+from ..files.file_set import FileSet
+from ..files.scoring import Scored, score_files
 from ..io import ReadOptions, check_output, write_dicts
 from ..io.model import one_line
 from ..passes.scoring.comparison import Score
 from ..report.worth import Scope, Worth, figure, with_confidence
-from ..transforms import FileSet, Scored, score_files
 from . import formula, standard_input, terminal
 from .console import Console
 from .results import order_of
-from .task import transform_of
+from .task import files_of
 
 _GROUPS = 4  # the most that are shown
 _NAMES = "your picks", "our picks", "a uniform sample"
@@ -43,7 +44,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
             if args.stats:
                 sides = filter(None, (args.picks, args.keep, args.query, *references))
                 check_output(args.stats, [*args.inputs, *sides])
-            files = transform_of(args, objective, references).files
+            files = files_of(args, objective, references)
             console.announce(*(n.replace(piped or "\0", standard_input.NAME) for n in files.notes))
             console.announce(*files.ignored, *formula.ignored(args))
             names = {field.name for field in dataclasses.fields(ReadOptions)} & vars(args).keys()
@@ -60,7 +61,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
 
 def _overview(scored: Scored, files: FileSet) -> list[str]:
     scores, lines, noun = scored.scores, [], terminal.groups_noun(files)
-    scope = Scope.of(files.config.settings.objective)
+    scope = Scope.of(files.job.settings.objective)
     for score in scores[:_GROUPS]:
         name = terminal.group_name(score, files)
         lines.append(f"{name}{counted(score.selected, 'pick')} from {counted(score.rows, 'row')}")

@@ -2,17 +2,17 @@
 
 import argparse
 import atexit
-from typing import Any
 
 from ..errors import SubmodError
 from ..io import filesystem
 from ..io.model import one_line
 from . import progress, runner, standard_input, terminal
 from .console import Console
-from .delivery import deliver, deliver_in_pipeline
-from .pipeline import Workspace, build
+from .delivery import deliver
+from .pipeline import build, deliver_in_pipeline
 from .process import muted_workers
-from .task import Task, describe
+from .task import Task, task_of
+from .workspace import Workspace
 
 
 def run(args: argparse.Namespace, console: Console) -> None:
@@ -23,15 +23,15 @@ def run(args: argparse.Namespace, console: Console) -> None:
         if launch.makes_template and "-" in args.inputs:
             raise SubmodError("a template's job has no standard input; name a file")
         with standard_input.stored(args) as piped:
-            transform, task = describe(args, launch.dry_run, piped)
+            task = task_of(args, launch.dry_run, piped)
             notes = [
                 note.replace(piped, task.shown(piped)) if piped else note for note in task.notes
             ]
             console.announce(*notes)
             if launch.dry_run or launch.makes_template:
-                _hand_over(transform, task, launch, console)
+                _hand_over(task, launch, console)
             else:
-                _run_and_deliver(transform, task, launch, console, args.verbose)
+                _run_and_deliver(task, launch, console, args.verbose)
     except OSError as error:
         raise SubmodError(one_line(error)) from error
 
@@ -45,11 +45,11 @@ def _check_shared(args: argparse.Namespace, template: bool) -> None:
         raise SubmodError(f"{path}: Dataflow's workers cannot reach a local path; use a bucket")
 
 
-def _hand_over(transform: Any, task: Task, launch: runner.Launch, console: Console) -> None:
+def _hand_over(task: Task, launch: runner.Launch, console: Console) -> None:
     """Builds a job for which this process does not wait."""
     workspace = Workspace.of(task)
     with launch.pipeline() as pipeline:
-        indexed = build(pipeline, transform, task, workspace)
+        indexed = build(pipeline, task, workspace)
         if launch.makes_template:
             deliver_in_pipeline(indexed, task, workspace)
         if launch.on_dataflow or not launch.dry_run:
@@ -63,9 +63,7 @@ def _hand_over(transform: Any, task: Task, launch: runner.Launch, console: Conso
         console.note(f"The template's job writes {task.targets.output}")
 
 
-def _run_and_deliver(
-    transform: Any, task: Task, launch: runner.Launch, console: Console, verbose: bool
-) -> None:
+def _run_and_deliver(task: Task, launch: runner.Launch, console: Console, verbose: bool) -> None:
     workspace = Workspace.of(task)
     try:
         with launch.pipeline() as pipeline:
@@ -74,7 +72,7 @@ def _run_and_deliver(
                 muted_workers(not verbose and not (embedded and launch.in_memory)) as stderr,
                 progress.shown(stderr, wanted=not console.quiet and not verbose) as meter,
             ):
-                build(pipeline, transform, task, workspace, meter if embedded else None)
+                build(pipeline, task, workspace, meter if embedded else None)
                 runner.run_to_end(pipeline)
         results, notes = deliver(task, workspace)
     except BaseException:

@@ -1,17 +1,18 @@
-"""From the command line to a configured `Summarize.Files`, and the files that it will write."""
+"""From the command line to a checked job: the files that it reads, and those that it writes."""
 
 import argparse
-import inspect
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import combinations
-from typing import Any
 
+from ..api.options import Entry, defaults_of
 from ..errors import SubmodError
+from ..files.describe import describe
+from ..files.file_set import FileSet
 from ..io import check_output, filesystem, paths
 from ..io.output import check_keeps_state, output_format
 from ..methods.nearest import similar_term
-from ..transforms import FileSet, Summarize
+from ..objectives.base import Objective
 from . import formula, standard_input
 
 
@@ -32,27 +33,41 @@ class Task(FileSet):
     targets: Targets
     piped: str | None  # the file that holds standard input
 
+    def to_run(self) -> FileSet:
+        """The files with a job whose results have all that the targets show."""
+        job = replace(
+            self.job,
+            preview=bool(self.targets.report),
+            weights=self.job.weights or bool(self.targets.assignments),
+            in_pieces=True,
+        )
+        shared = {field.name: getattr(self, field.name) for field in fields(FileSet)}
+        return FileSet(**{**shared, "job": job})
+
     def shown(self, path: str) -> str:
         return standard_input.NAME if path == self.piped else path
 
 
-def describe(args: argparse.Namespace, dry_run: bool, piped: str | None) -> tuple[Any, Task]:
+def task_of(args: argparse.Namespace, dry_run: bool, piped: str | None) -> Task:
     objective, references = formula.objective_of(args)
     targets = Targets(args.output, args.stats, args.rejects, args.report, args.assignments)
     if args.assignments:
         similar_term(objective)  # it refuses an objective without a similarity
     read = [*args.inputs, *filter(None, (args.keep, args.query, *references))]
     _check_targets(targets, read, args.save_state, dry_run)
-    transform = transform_of(args, objective, references)
-    files = replace(transform.files, notes=[*transform.files.notes, *formula.ignored(args)])
-    return transform, Task(**vars(files), targets=targets, piped=piped)
+    files = files_of(args, objective, references)
+    files = replace(files, notes=[*files.notes, *formula.ignored(args)])
+    return Task(**vars(files), targets=targets, piped=piped)
 
 
-def transform_of(args: argparse.Namespace, objective: Any, references: list[str | None]) -> Any:
-    """It gets each flag that has the name of one of its arguments."""
-    names = inspect.signature(Summarize.Files).parameters.keys() & vars(args).keys()
-    given = {name: getattr(args, name) for name in names - {"objective"}}
-    return Summarize.Files(args.inputs, objective, reference=references, **given)
+def files_of(
+    args: argparse.Namespace, objective: Objective, references: list[str | None]
+) -> FileSet:
+    """What `Summarize.Files` would make of the flags that have the names of its arguments."""
+    given = {name: getattr(args, name, usual) for name, usual in defaults_of(Entry.FILES).items()}
+    return describe(
+        {**given, "paths": args.inputs, "objective": objective, "reference": references}
+    )
 
 
 def _check_targets(targets: Targets, read: list[str], save: str | None, dry_run: bool) -> None:

@@ -11,11 +11,11 @@ from ..data import records
 from ..data.jsonable import as_text
 from ..errors import counted
 from ..features import access
+from ..files.file_set import FileSet
 from ..passes.scoring.comparison import Score
 from ..report import worth
 from ..report.worth import Scope, Worth
 from ..summary import Summary
-from ..transforms import FileSet
 from .console import printable
 from .results import Group, Results, key_label, window_label
 from .task import Task
@@ -29,7 +29,7 @@ def overview(task: Task, results: Results) -> list[str]:
     groups, lines = results.groups, []
     many = len(groups) > _GROUPS
     shown = groups[: _GROUPS // 2] if many else groups
-    scope = Scope.of(task.config.settings.objective)
+    scope = Scope.of(task.job.settings.objective)
     for group in shown:
         lines += [_heading(group.summary, task), *_worth(group.summary, scope)]
         lines += [*_table(group, task, _PICKS // (1 + many)), ""]
@@ -81,7 +81,7 @@ def _table(group: Group, task: Task, most: int) -> list[str]:
         ["rank", *map(str, range(1, len(picks) + 1))],
         ["gain", *(f"{gain:.4g}" for gain in group.summary.gains[:most])],
     ]
-    if task.config.weights:
+    if task.job.weights:
         columns.append(["weight", *(f"{n:,}" for n in (group.summary.weights or [])[:most])])
     # The id and the features come first, as they say what a pick is and why it was made.
     roles = [slot for slot in task.roles.slots.values() if slot[1] != "vector"]
@@ -94,7 +94,7 @@ def _table(group: Group, task: Task, most: int) -> list[str]:
         cells = [name, *(_cell(access.field(pick, name)) for pick in picks)]
         column = [_cut(cell, limit) for cell in cells]
         room -= max(map(_width, column)) + 2
-        if room < 0 and len(columns) > 2 + task.config.weights:
+        if room < 0 and len(columns) > 2 + task.job.weights:
             left_out += 1
         else:
             columns.append(column)

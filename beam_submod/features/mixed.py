@@ -20,6 +20,7 @@ MISSING = -1e150
 # or not varies at most as much as the numbers do.
 GAP = 2.0
 _DIRECTIONS = 16
+_MARGIN = 2.0  # a picture reaches this many times as far as its usual rows, so outliers stand apart
 
 
 def category_codes(cells: Column) -> np.ndarray:
@@ -66,10 +67,19 @@ def directions(codes: np.ndarray) -> np.ndarray:
     return ((2.0 * bits - 1) / _DIRECTIONS**0.5).reshape(len(codes), codes.shape[1] * _DIRECTIONS)
 
 
-def plottable(matrix: np.ndarray, categories: int) -> np.ndarray:
-    """The rows as standardized numbers alone, for a picture."""
-    numbers, codes = np.hsplit(matrix, [matrix.shape[1] - categories])
-    means, deviations = moments(numbers)
-    missing = numbers == MISSING
-    scaled = (np.where(missing, means, numbers) - means) / deviations
-    return np.hstack([scaled, GAP * missing, directions(codes)])
+def plottable(matrix: np.ndarray, categories: int, usual: np.ndarray) -> np.ndarray:
+    """The rows as standardized numbers alone, for a picture.
+
+    The `usual` rows set the scales. A cell far beyond them is drawn at the picture's edge.
+    """
+    count = matrix.shape[1] - categories
+    numbers, codes = np.hsplit(matrix.astype(np.float64), [count])
+    usual = usual[:, :count].astype(np.float64)
+    means, deviations = moments(usual)
+
+    def standardized(cells: np.ndarray) -> np.ndarray:
+        return (np.where(cells == MISSING, means, cells) - means) / deviations
+
+    edges = _MARGIN * np.abs(standardized(usual)).max(axis=0, initial=1.0)
+    scaled = standardized(numbers).clip(-edges, edges)
+    return np.hstack([scaled, GAP * (numbers == MISSING), directions(codes)])

@@ -17,10 +17,10 @@ from ..features import access
 from ..features.access import Column
 from ..features.extract import costs_of, extract, label_of
 from ..features.tokens import ids_of
-from ..passes.messages import Batch
-from ..passes.rejects import Reasons, Rejected, add_reasons
 from .job import Job
+from .messages import Batch
 from .metrics import ROWS_REJECTED, ROWS_SEEN
+from .rejects import Reasons, Rejected, add_reasons
 
 TOO_DEEP = RecursionError, ValueError  # the second is MessagePack's word for it
 

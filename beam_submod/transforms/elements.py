@@ -13,6 +13,7 @@ from ..api import ignored
 from ..api.arguments import Arguments, config_of, seconds_of
 from ..errors import SubmodError
 from ..features.columns import Columns
+from ..files.side_files import with_query_files
 from ..formats import saved
 from ..methods.settings import rules_of
 from ..objectives.base import Objective
@@ -25,7 +26,6 @@ from . import absent, balance, engines, plans
 from .assign import assign, check_resumable, without_records
 from .base import Base
 from .collect import Collect, CollectUntimed
-from .files.side_files import with_query_files
 from .one_pass import one_pass
 from .saved import add_fingerprints, fingerprint, name_of_windows
 from .step import Outputs, split, with_rejects

@@ -13,7 +13,6 @@ from ..passes import metrics
 from ..passes.job import Job
 from ..passes.metrics import ROWS_REJECTED
 from ..passes.rejects import Rejected
-from . import keys as keys  # every worker must know Beam's types of keys
 
 REJECTED = "rejected"  # the tag of the dead-letter output
 _NAMESPACE = "beam_submod"

@@ -12,7 +12,7 @@ from ..methods.offline import Offline
 from ..objectives.base import Objective
 from .base import Name, arguments_as_in
 from .elements import OverElements
-from .files.transform import OverFiles
+from .over_files import OverFiles
 
 
 @arguments_as_in(Sketch)

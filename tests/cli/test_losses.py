@@ -6,9 +6,10 @@ import apache_beam as beam
 import pytest
 
 from beam_submod.cli import runner
-from beam_submod.cli.pipeline import WriteAssignments, WriteResults
+from beam_submod.cli.workspace import AssignmentWriter, ResultWriter
 from beam_submod.data import wire
-from beam_submod.transforms.files.reads import FirstRead, LabelledRead
+from beam_submod.passes.messages import Pass
+from beam_submod.transforms import over_files
 from beam_submod.transforms.two_pass.sample import Sample
 from tests.cli.helpers import sales, write
 from tests.transforms.losing import lose
@@ -23,13 +24,26 @@ def data(in_empty_folder):
 
 
 @pytest.mark.parametrize(
+    ("lost", "expected"),
+    [
+        (Pass.FIRST, "1 of the input's 2 parts were read"),
+        (Pass.ASSIGNING, "the weights differ by 10"),
+    ],
+)
+def test_a_read_whose_output_is_lost(refused, monkeypatch, lost, expected):
+    def read_split(files, number, split, which, progress, real=over_files.read_split):
+        return () if (number, which) == (1, lost) else real(files, number, split, which, progress)
+
+    monkeypatch.setattr(over_files, "read_split", read_split)
+    assert expected in refused(JOB)
+
+
+@pytest.mark.parametrize(
     ("loss", "expected"),
     [
-        ((FirstRead, "process", lambda split: split[0] == 1), "1 of the input's 2 parts were read"),
         ((Sample, "finish_bundle"), "30 rows were read, but 0 were used or rejected"),
-        ((WriteResults, "finish_bundle"), "30 rows were read, but 0 were used or rejected"),
-        ((LabelledRead, "process", lambda split: split[0] == 1), "the weights differ by 10"),
-        ((WriteAssignments, "finish_bundle"), "30 rows were used, but 0 were assigned"),
+        ((ResultWriter, "flush"), "30 rows were read, but 0 were used or rejected"),
+        ((AssignmentWriter, "flush"), "30 rows were used, but 0 were assigned"),
     ],
 )
 def test_a_step_whose_output_is_lost(refused, monkeypatch, loss, expected):

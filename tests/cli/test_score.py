@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from beam_submod.transforms.files import scoring
+from beam_submod.files import scoring
 from tests.cli.helpers import names, read, sales, write
 
 ROWS = sales(40)

@@ -15,9 +15,9 @@ import pytest
 from beam_submod import Sketch, objectives
 from beam_submod.cli import main, progress
 from beam_submod.cli.process import muted_workers
+from beam_submod.files.reading import Event
 from beam_submod.jit import in_place
 from beam_submod.objectives.registry import BY_NAME
-from beam_submod.transforms import Event
 from tests.cli.helpers import names, read, sales, write
 
 

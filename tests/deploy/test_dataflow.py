@@ -120,7 +120,7 @@ def test_the_launcher_fails_when_the_command_does(tmp_path, jobs):
 
 @pytest.mark.parametrize("flag", ["output", "stats", "rejects", "report", "save_state"])
 def test_a_template_refuses_a_local_target(flag, capsys, monkeypatch):
-    monkeypatch.setattr("beam_submod.cli.summarize.describe", lambda *_: pytest.fail("let through"))
+    monkeypatch.setattr("beam_submod.cli.summarize.task_of", lambda *_: pytest.fail("let through"))
     bucket = "gs://example-bucket"
     values = {"input": f"{bucket}/in.csv", "output": f"{bucket}/out.csv", "k": 3, flag: "here"}
     flags = [f"--{name}={value}" for name, value in values.items()]

@@ -86,7 +86,7 @@ def test_many_values_take_one_column_and_can_be_averaged():
     frame = pd.DataFrame({"user": [f"u{at // 2}" for at in range(2000)]})
     fit, matrix = fitted(LogDet().on(categories="user"), frame)
     assert place(fit, matrix).shape == (2000, 1)
-    for points in (coordinates(fit, place(fit, matrix)), plottable(matrix, 1)):
+    for points in (coordinates(fit, place(fit, matrix)), plottable(matrix, 1, matrix)):
         squares = (np.diff(points, axis=0) ** 2).sum(axis=1)
         assert not squares[::2].any() and squares[1::2].mean() == pytest.approx(2, abs=0.1)
 

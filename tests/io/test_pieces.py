@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beam_submod.io import bundles, pieces
-from beam_submod.transforms.files.splits import Splits
+from beam_submod.transforms.splits import Splits
 from tests.io.helpers import opened, read, text_file
 
 CELLS = ["a", "é", "", 'x"y', '"a\nb"', '"""\n,\r\n"""', '"\n\n\n\n\n\n\n\n1,2\n"', '"a"b"']
@@ -55,7 +55,7 @@ def test_what_cannot_be_cut_safely_stays_whole(tmp_path):
 
 def test_workers_find_the_splits_that_one_process_would(tmp_path, monkeypatch):
     monkeypatch.setattr(bundles, "MOST_RUNS", 2)
-    monkeypatch.setattr("beam_submod.transforms.files.splits.MOST_OPENED", 2)
+    monkeypatch.setattr("beam_submod.transforms.splits.MOST_OPENED", 2)
     for name, rows in {"a": 40, "b": 1, "c": 1, "d": 60, "e": 1}.items():
         text_file(tmp_path / f"{name}.csv", "x,s\n" + '1,"a\nb"\n' * rows)
     dataset = opened(tmp_path)

@@ -6,10 +6,10 @@ import time
 import pytest
 
 from beam_submod.errors import SubmodError
+from beam_submod.files import sources
+from beam_submod.files.tally import Tally
 from beam_submod.formats import saved
 from beam_submod.io import filesystem, paths
-from beam_submod.transforms.files import sources
-from beam_submod.transforms.files.tally import Tally
 from tests.stores import gs, s3  # noqa: F401
 
 SMALL, LARGE = b"x\n1\n", b"x\n" + b"1\n" * 40_000

@@ -5,16 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-import apache_beam as beam
-
-from ...errors import SubmodError, some
-from ...formats import saved
-from ...io import Dataset, InputFile, filesystem, paths
-from ...io.ahead import each
-from ...io.bundles import bundled, runs, unbundled
-from ...io.download import check_unchanged
-from ...io.stores import failing_as, store_of
-from .splits import listed
+from ..errors import SubmodError, some
+from ..formats import saved
+from ..io import Dataset, InputFile, filesystem, paths
+from ..io.ahead import each
+from ..io.bundles import bundled, runs, unbundled
+from ..io.download import check_unchanged
+from ..io.stores import failing_as, store_of
 from .tally import Tally, total
 
 _BLOCK = 1 << 20
@@ -168,20 +165,14 @@ def _note_copy(facts: dict[str, Any], source: Source) -> None:
         facts.setdefault("copies", {})[source.path] = source.checksum
 
 
-def with_fingerprints(parts: Any, new: list[Source]) -> Any:
-    """Adds to a PCollection of written parts the fingerprints that were left to the workers."""
+def unidentified(new: list[Source]) -> list[bytes]:
+    """Bundles of the files whose fingerprints are left to the workers."""
     files = [InputFile(s.path, s.size, s.checksum) for s in new if not s.fingerprint]
-    if parts is None or not files:
-        return parts
-    found = (
-        listed(parts.pipeline, "NewFiles", list(map(bundled, runs(files, len(files)))))
-        | "SpreadNewFiles" >> beam.Reshuffle()
-        | "FingerprintFiles" >> beam.FlatMap(_fingerprints).with_output_types(Any)
-    )
-    return (parts, found) | "PartsAndFingerprints" >> beam.Flatten()
+    return list(map(bundled, runs(files, len(files))))
 
 
-def _fingerprints(bundle: bytes) -> Iterator[tuple[Any, ...]]:
+def fingerprints(bundle: bytes) -> Iterator[tuple[Any, ...]]:
+    """The fields of a `Source` for each file of the bundle."""
     return map(tuple, each(_read_source, unbundled(bundle), remote=True))
 
 
@@ -194,7 +185,7 @@ def commit(
 ) -> None:
     """Makes the parts the saved state. They lie in its folder, or else in `waiting`.
 
-    `written` is what `with_fingerprints` emitted.
+    `written` has the parts, and among them what `fingerprints` gave.
     """
     written = list(written)
     late = {e[1]: Source(*e) for e in written if len(e) == len(Source._fields)}

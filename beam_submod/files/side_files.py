@@ -9,31 +9,29 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...data import records
-from ...data.matrix import Matrix
-from ...errors import SubmodError
-from ...features import access
-from ...features.columns import RULES, Columns, Needs
-from ...features.extract import extract
-from ...features.key_types import in_type
-from ...io import Chunk, Dataset, ReadOptions, open_dataset
-from ...io.csv.formulas import unguarded
-from ...io.paths import format_by_name
-from ...objectives import Objective, Targeted
-from ...passes.job import Job
-from ...passes.prepare import Loaded, prepare_kept
+from ..data import records
+from ..data.matrix import Matrix
+from ..errors import SubmodError
+from ..features import access
+from ..features.columns import RULES, Columns, Needs
+from ..features.extract import extract
+from ..features.key_types import in_type
+from ..io import Chunk, Dataset, ReadOptions, open_dataset
+from ..io.csv.formulas import unguarded
+from ..io.paths import format_by_name
+from ..objectives import Objective, Targeted
+from ..passes.job import Job
+from ..passes.prepare import Loaded, prepare_kept
 from .roles import Roles
 
 
-def with_kept(config: Job, path: str, dataset: Dataset, roles: Roles, options: ReadOptions) -> Job:
+def with_kept(job: Job, path: str, dataset: Dataset, roles: Roles, options: ReadOptions) -> Job:
     """The job with the file's rows as kept. The file may lack the key and id columns."""
-    side, chunk = read_side(path, options, config.settings.rules, dataset.verbatim_columns)
+    side, chunk = read_side(path, options, job.settings.rules, dataset.verbatim_columns)
     if not len(chunk):
-        return config
-    loaded = load_side(side, chunk, roles, [columns for _, columns in config.inputs])
-    keys = (
-        [] if config.key is None else config.key if isinstance(config.key, tuple) else [config.key]
-    )
+        return job
+    loaded = load_side(side, chunk, roles, [columns for _, columns in job.inputs])
+    keys = [] if job.key is None else job.key if isinstance(job.key, tuple) else [job.key]
     # Half a key would match nothing, so one key column calls for the others.
     keyed = any(has_column(side, roles.slots[str(name)][0]) for name in keys)
     for name in map(str, keys):
@@ -41,12 +39,12 @@ def with_kept(config: Job, path: str, dataset: Dataset, roles: Roles, options: R
         loaded.values[name] = (
             names_in(side, chunk, column, dataset) if keyed else [None] * len(chunk)
         )
-    if config.id is not None:
-        if has_column(side, str(config.id)) or any(needs.ids for needs, _ in config.inputs):
-            loaded.values[config.id] = names_in(side, chunk, str(config.id), dataset)
+    if job.id is not None:
+        if has_column(side, str(job.id)) or any(needs.ids for needs, _ in job.inputs):
+            loaded.values[job.id] = names_in(side, chunk, str(job.id), dataset)
         else:
-            loaded.values[config.id] = [f"\0kept {row}" for row in range(len(chunk))]
-    return prepare_kept(config, loaded)
+            loaded.values[job.id] = [f"\0kept {row}" for row in range(len(chunk))]
+    return prepare_kept(job, loaded)
 
 
 def read_reference(

@@ -6,10 +6,10 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.pvalue import AsDict
 
-from ...io import Dataset, InputFile, Split, pieces
-from ...io.listing import MOST_OPENED
-
-_SPLIT_BYTES = 256 << 20
+from ..files import sources
+from ..files.reading import SPLIT_BYTES
+from ..io import Dataset, InputFile, Split, pieces
+from ..io.listing import MOST_OPENED
 
 
 class Splits:
@@ -21,9 +21,9 @@ class Splits:
         runner = type(pipeline.runner).__name__
         # Dataflow adds workers as it goes, so their number at the start says little.
         if "Dataflow" in runner:
-            workers = max(workers, math.ceil(sum(f.size for f in files) / _SPLIT_BYTES))
+            workers = max(workers, math.ceil(sum(f.size for f in files) / SPLIT_BYTES))
         # A runner that reads one split at a time is helped by threads only within a split.
-        run_bytes = _SPLIT_BYTES if workers == 1 and runner == "FnApiRunner" else 0
+        run_bytes = SPLIT_BYTES if workers == 1 and runner == "FnApiRunner" else 0
         plan = dict(enumerate(dataset.plan(workers, files, run_bytes)))
         self._pipeline = pipeline
         # A graph would hold a long list of files twice for each pass. So the passes start from
@@ -33,7 +33,7 @@ class Splits:
         self._plan = [(at, None if at in long or at in cut else s) for at, s in plan.items()]
         self._later = []
         if long:
-            self._later.append(listed(pipeline, "ManyFiles", list(long.items())))
+            self._later.append(_listed(pipeline, "ManyFiles", list(long.items())))
         if cut:
             self._later.append(
                 pipeline
@@ -54,7 +54,20 @@ class Splits:
         return splits | f"{name}LookUp" >> beam.Map(_look_up, *map(AsDict, self._later))
 
 
-def listed(pipeline: Any, label: str, elements: list[Any]) -> Any:
+def with_fingerprints(parts: Any, new: list[sources.Source]) -> Any:
+    """Adds to a PCollection of written parts the fingerprints that were left to the workers."""
+    bundles = sources.unidentified(new)
+    if parts is None or not bundles:
+        return parts
+    found = (
+        _listed(parts.pipeline, "NewFiles", bundles)
+        | "SpreadNewFiles" >> beam.Reshuffle()
+        | "FingerprintFiles" >> beam.FlatMap(sources.fingerprints).with_output_types(Any)
+    )
+    return (parts, found) | "PartsAndFingerprints" >> beam.Flatten()
+
+
+def _listed(pipeline: Any, label: str, elements: list[Any]) -> Any:
     """Like `beam.Create`, which puts its elements into the graph twice."""
     return pipeline | f"Before{label}" >> beam.Impulse() | label >> beam.FlatMap(_each, elements)
 

@@ -5,21 +5,20 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from ...api import ignored
-from ...api.arguments import Arguments, config_of, path_of, seconds_of
-from ...errors import SubmodError, counted, some
-from ...features import access
-from ...features.columns import KINDS, Columns, Needs
-from ...formats import saved
-from ...io import Dataset, ReadOptions, open_dataset
-from ...methods.settings import Settings, rules_of
-from ...objectives.base import Objective, Sum, Term
-from ...objectives.targeted import with_query
-from ...validate import number
-from ..saved import name_of_windows
+from ..api import ignored
+from ..api.arguments import Arguments, config_of, path_of, seconds_of
+from ..errors import SubmodError, counted, some
+from ..features import access
+from ..features.columns import KINDS, Columns, Needs
+from ..formats import saved
+from ..io import Dataset, ReadOptions, open_dataset
+from ..methods.settings import Settings, rules_of
+from ..objectives.base import Objective, Sum, Term
+from ..objectives.targeted import with_query
+from ..validate import number
 from . import side_files, sources
 from .defaults import default_columns
-from .file_set import FileSet, windows
+from .file_set import FileSet
 from .roles import Roles, resolve_all
 
 # The reading options that only some formats have a use for.
@@ -56,7 +55,7 @@ def describe(given: Arguments) -> FileSet:
         raise SubmodError("--score is for relevance-diversity; this objective has no use for it")
     slots = tuple(roles.slot(name, "key") for name in keys)
     lengths = set(roles.lengths.values())
-    config = config_of(
+    job = config_of(
         Sum(tuple(terms)),
         {**given, "rules": rules},
         key=slots[0] if len(slots) == 1 else slots or None,
@@ -65,14 +64,14 @@ def describe(given: Arguments) -> FileSet:
         cost=cost and roles.slot(cost, "number"),
     )
     if given["keep"]:
-        config = side_files.with_kept(config, os.fspath(given["keep"]), dataset, roles, options)
+        job = side_files.with_kept(job, os.fspath(given["keep"]), dataset, roles, options)
 
     folders, new, skipped = None, list[sources.Source](), list[str]()
     if resume or save:
         schema["lengths"] = roles.lengths
-        window_name = name_of_windows(windows(window))
+        window_name = _name_of_windows(window)
         retention = seconds_of("retention", given["retention"], least=0)
-        folders = saved.open_folders(config, resume, save, window_name, schema, retention)
+        folders = saved.open_folders(job, resume, save, window_name, schema, retention)
         notes += folders.notes
         new, skipped = sources.sort_files(dataset.files, folders)
         saved.check_replaceable(folders, [source.fingerprint for source in new])
@@ -88,7 +87,7 @@ def describe(given: Arguments) -> FileSet:
         notes.append(f"Skipping {files} that {resume} already holds: {some(skipped, 3)}")
     held = set(skipped)
     return FileSet(
-        config=config,
+        job=job,
         dataset=dataset,
         unread=[file for file in dataset.files if file.path not in held],
         roles=roles,
@@ -130,6 +129,12 @@ def _window_seconds(given: Arguments) -> int | None:
     if seconds is not None and seconds % 1:
         raise SubmodError(f"window must be a whole number of seconds, not {seconds:g}")
     return None if seconds is None else int(seconds)
+
+
+def _name_of_windows(seconds: int | None) -> str:
+    if seconds is None:
+        return saved.NO_WINDOWS
+    return saved.name_of_windows("FixedWindows", size=seconds, offset=0)
 
 
 def _is_typed_in_json(dataset: Dataset, name: str) -> bool:

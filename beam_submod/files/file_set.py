@@ -7,26 +7,20 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from apache_beam.transforms.window import FixedWindows, GlobalWindows
-
-from ...data.jsonable import as_text
-from ...errors import SubmodError
-from ...formats import saved
-from ...io import Dataset, InputFile, filesystem
-from ...passes.job import Job
-from .. import balance
+from ..data.jsonable import as_text
+from ..errors import SubmodError
+from ..formats import saved
+from ..io import Dataset, InputFile, filesystem
+from ..passes import balance
+from ..passes.job import Job
 from .roles import Roles
 from .sources import Source, commit
 from .tally import Tally, total
 
 
-def windows(seconds: int | None) -> Any:
-    return FixedWindows(seconds) if seconds else GlobalWindows()
-
-
 @dataclass(frozen=True)
 class FileSet:
-    config: Job
+    job: Job
     dataset: Dataset  # with the files that are skipped, as they have a say in the schema
     unread: list[InputFile]  # the files that no saved state holds
     roles: Roles

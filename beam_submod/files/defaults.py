@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import SubmodError, some
-from ...features import defaults
-from ...features.access import Column, as_values
-from ...features.columns import Columns, Needs
-from ...io import Chunk, Dataset
+from ..errors import SubmodError, some
+from ..features import defaults
+from ..features.access import Column, as_values
+from ..features.columns import Columns, Needs
+from ..io import Chunk, Dataset
 
 _LISTED = 8
 _CATEGORY_WORDS = 3  # text with more words to a cell is prose

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...passes.rejects import Reasons, Rejected, add_reasons
+from ..passes.rejects import Reasons, Rejected, add_reasons
 
 _QUOTED_CELL = re.compile(r"""(?<=['"]: )['"].*(?= (?:is|has) )""")
 

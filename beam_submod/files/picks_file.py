@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...data.rows import Rows
-from ...errors import SubmodError
-from ...features import access
-from ...features.extract import costs_of, extract, label_of
-from ...features.tokens import ids_of
-from ...io import Chunk, Dataset, ReadOptions
-from ...passes.scoring.matching import UNSAID, Picks
-from .. import keys
+from ..data import keys
+from ..data.rows import Rows
+from ..errors import SubmodError
+from ..features import access
+from ..features.extract import costs_of, extract, label_of
+from ..features.tokens import ids_of
+from ..io import Chunk, Dataset, ReadOptions
+from ..passes.scoring.matching import UNSAID, Picks
 from .file_set import FileSet
 from .side_files import has_column, load_side, names_in, read_side
 
@@ -21,12 +21,12 @@ _WINDOW = "submod_window_start"
 
 
 def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
-    config = files.config
+    job = files.job
     options = replace(options, input_format=options.input_format or "csv")  # as in ids.txt
-    rules, verbatim = config.settings.rules, files.dataset.verbatim_columns
+    rules, verbatim = job.settings.rules, files.dataset.verbatim_columns
     side, chunk = read_side(path, options, rules, verbatim)
-    column, slots = str(config.id), files.roles.slots.values()
-    if config.id and len(side.columns) == 1 and not any(has_column(side, c) for c, _ in slots):
+    column, slots = str(job.id), files.roles.slots.values()
+    if job.id and len(side.columns) == 1 and not any(has_column(side, c) for c, _ in slots):
         # A list of ids may have no header.
         side, chunk = read_side(path, replace(options, header_row=0), rules, verbatim)
         column = side.columns[0]
@@ -37,21 +37,21 @@ def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
         return f"{chunk.file}, row {chunk.rows[at]}"
 
     groups = list(zip(_keys(files, side, chunk), _windows(files, side, chunk), strict=True))
-    if config.id is not None and has_column(side, column):
+    if job.id is not None and has_column(side, column):
         cells, problems = side.parse(chunk, side.resolve(column), "key")
         for at in sorted({*problems, *access.missing(cells)}):
             raise SubmodError(f"{place(at)}: {problems.get(at, 'the id is missing')}")
         return Picks(place, groups, access.as_values(cells), ids_of(cells))
     try:
-        loaded = load_side(side, chunk, files.roles, [columns for _, columns in config.inputs])
-        if any(needs.ids for needs, _ in config.inputs):
-            side.resolve(str(config.id))
+        loaded = load_side(side, chunk, files.roles, [columns for _, columns in job.inputs])
+        if any(needs.ids for needs, _ in job.inputs):
+            side.resolve(str(job.id))
     except SubmodError as error:
-        ids = f"the column {config.id!r}" if config.id else "ids, whose column --id names"
+        ids = f"the column {job.id!r}" if job.id else "ids, whose column --id names"
         raise SubmodError(f"{error}. Picks need the columns of the features, or {ids}") from None
-    found = extract(config.inputs, loaded.column)
+    found = extract(job.inputs, loaded.column)
     bad, costs = found.odd | found.barred | found.broken | loaded.problems, None
-    if config.cost is not None and has_column(side, name := files.roles.slots[str(config.cost)][0]):
+    if job.cost is not None and has_column(side, name := files.roles.slots[str(job.cost)][0]):
         cells, unread = side.parse(chunk, side.resolve(name), "number")
         costs, problems = costs_of(cells, label_of(name))
         bad = problems | unread | bad

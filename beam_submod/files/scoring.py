@@ -2,28 +2,27 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from apache_beam.pvalue import TaggedOutput
-from apache_beam.transforms.window import TimestampedValue
 
-from ...data.chance import priorities_of
-from ...data.rows import Rows
-from ...errors import SubmodError
-from ...features import access
-from ...features.tokens import ids_of
-from ...io import ReadOptions
-from ...methods.sample import NO_CUTOFF, Sample
-from ...methods.sample_size import RowSize, needs_of
-from ...passes.scoring.comparison import Comparison, Score
-from ...passes.scoring.matching import Group, Matcher
-from .. import keys
+from ..data import keys
+from ..data.chance import priorities_of
+from ..data.rows import Rows
+from ..errors import SubmodError
+from ..features import access
+from ..features.tokens import ids_of
+from ..io import ReadOptions
+from ..methods.sample import NO_CUTOFF, Sample
+from ..methods.sample_size import RowSize, needs_of
+from ..passes.messages import Batch, Pass, Span
+from ..passes.scoring.comparison import Comparison, Score
+from ..passes.scoring.matching import Group, Matcher
 from .file_set import FileSet
 from .picks_file import read_picks
-from .reading import Read
+from .reading import Counted, Reader
 from .tally import Tally, total
 
 _HELD_BYTES = 512 << 20  # of the samples that one round of reads gathers
@@ -45,27 +44,28 @@ class _Plan(NamedTuple):
 
 
 def score_files(files: FileSet, path: str, options: ReadOptions) -> Scored:
-    config = files.config
+    job = files.job
     picks = read_picks(files, path, options)
-    matcher = Matcher(picks, config.cost is not None, lambda group: _label(files, group))
+    matcher = Matcher(picks, job.cost is not None, lambda group: _label(files, group))
     counts, sizes, tallies = Counter[Group](), Counter[Group](), list[Tally]()
-    for output in _outputs(files, first=True):
-        if isinstance(output, TaggedOutput):
-            tally, rejects = output.value
-            tallies.append(tally)
-            if rejects and picks.ids is not None:
-                ids = [access.field(reject.element, str(config.id)) for reject in rejects]
-                matcher.see_unusable(ids_of(ids), [reject.reason for reject in rejects])
-        for group, rows, _ in _groups(output):
-            counts[group] += len(rows)
-            sizes[group] += rows.nbytes
-            matcher.see(group, rows)
+
+    def see_counted(counted: Counted) -> None:
+        tally, rejects = counted
+        tallies.append(tally)
+        if rejects and picks.ids is not None:
+            ids = [access.field(reject.element, str(job.id)) for reject in rejects]
+            matcher.see_unusable(ids_of(ids), [reject.reason for reject in rejects])
+
+    for group, rows in _groups(Reader(files, see_counted)(Pass.FIRST)):
+        counts[group] += len(rows)
+        sizes[group] += rows.nbytes
+        matcher.see(group, rows)
     if complaint := files.too_many_rejected(tallies):
         raise SubmodError(complaint)
 
     scores, plans, held = list[Score](), dict[Group, _Plan](), 0
     for group, found in matcher.found(counts).items():
-        comparison, count = Comparison(config.new_selection(group[0]), found), counts[group]
+        comparison, count = Comparison(job.new_selection(group[0]), found), counts[group]
         size = min(_sample_size(comparison, found.rows), count)
         more = sizes[group] * size // count + _GROUP_BYTES
         if plans and held + more > _HELD_BYTES:
@@ -111,31 +111,18 @@ def _compared(files: FileSet, plans: dict[Group, _Plan]) -> Iterator[Score]:
         yield replace(plan.comparison.score(), key=key, window_start=begins, window_end=ends)
 
 
-def _outputs(files: FileSet, first: bool) -> Iterator[Any]:
-    read = Read(files, first, None)
-    for numbered in enumerate(files.dataset.splits(1)):
-        yield from read.process(numbered)
-
-
 def _read(files: FileSet, wanted: Container[Group]) -> Iterator[tuple[Group, Rows, np.ndarray]]:
-    for output in _outputs(files, first=False) if wanted else ():
-        for group, rows, _ in _groups(output, wanted):
-            yield group, rows, priorities_of(rows.tags, files.config.settings.seed)
+    batches = Reader(files, lambda _: None)(Pass.SECOND) if wanted else ()
+    for group, rows in _groups(batches):
+        if group in wanted:
+            yield group, rows, priorities_of(rows.tags, files.job.settings.seed)
 
 
-def _groups(
-    output: Any, wanted: Container[Group] | None = None
-) -> Iterator[tuple[Group, Rows, np.ndarray]]:
-    """The rows of each key in a batch, without their records, and their priorities."""
-    if isinstance(output, TaggedOutput):
-        return
-    timed = isinstance(output, TimestampedValue)
-    batch, start = (output.value, output.timestamp.micros) if timed else (output, None)
-    order = np.argsort(batch.codes, kind="stable")
-    ends = np.searchsorted(batch.codes[order], np.arange(1, len(batch.keys)))
-    for key, own in zip(batch.keys, np.split(order, ends), strict=True):
-        if len(own) and (wanted is None or (key, start) in wanted):
-            yield (key, start), batch.rows.bare()[own], own
+def _groups(batches: Iterable[tuple[Span | None, Batch]]) -> Iterator[tuple[Group, Rows]]:
+    """The rows of each key and window, without their records."""
+    for span, batch in batches:
+        for key, rows in replace(batch, rows=batch.rows.bare()).by_key():
+            yield (key, span.start if span else None), rows
 
 
 def _span(files: FileSet, start: int | None) -> tuple[dt.datetime | None, dt.datetime | None]:

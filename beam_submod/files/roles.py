@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from ...errors import SubmodError
-from ...features.columns import Columns
-from ...io import Chunk, Dataset
-from ...passes.prepare import Loaded
+from ..errors import SubmodError
+from ..features.columns import Columns
+from ..io import Chunk, Dataset
+from ..passes.prepare import Loaded
 
 _USES = {"features": "number", "score": "number", "categories": "category"}  # else the role itself
 

@@ -1,0 +1,1 @@
+"""A job over files, without Beam: `describe` checks it, and `reading` gives its batches."""
