@@ -1,6 +1,5 @@
 """Tests an objective for what the guarantees assume of it."""
 
-import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -15,16 +14,14 @@ from ..features import inputs
 from ..methods.fitting import Fitter
 from ..methods.selection import Selection
 from ..methods.settings import Settings
-from ..objectives.base import Objective, Sample, Term
+from ..objectives.base import FitSample, Objective, Term
 from ..objectives.function import Ground
-from ..objectives.measures import custom
-from ..objectives.measures.trials import check_similarity
-from ..objectives.set_function import SetFunction
-from ..objectives.similarity import Similar, place
 from ..validate import number, whole
 from .sketch import Sketch
 
-_SAVED_ROWS, _SAVED_PICKS = 64, 3
+_SAVED_ROWS, _SAVED_PICKS = 64, 3  # of the sketch that is saved and pickled
+_MOST_TRIALS = 10**7
+_LARGEST_SET = 4000  # log-det holds no larger one
 
 # Takes a set and two more rows, and says what is wrong there, if anything.
 _Test = Callable[[list[int], int, int], str | None]
@@ -59,31 +56,26 @@ def check_objective(
             own similarity it is at least 1e-5, which allows for single precision.
     """
     settings = Settings(objective, 1, seed=seed)
-    trials, largest = whole("trials", trials, 1, 10**7), whole("largest", largest, 2, 4000)
+    trials = whole("trials", trials, 1, _MOST_TRIALS)
+    largest = whole("largest", largest, 2, _LARGEST_SET)
     tolerance = number("tolerance", tolerance, at_least=0)
     rows, kinds, _ = inputs.parse(settings.inputs, X, ids, scores, "X", None)
     if len(rows) < 2 or len(np.unique(rows.tags)) < len(rows):
         raise SubmodError("check_objective needs two rows or more, with no id repeated")
     matrices, terms = iter(rows.matrices), settings.objective._terms
-    if any(map(_has_own_similarity, terms)):
-        tolerance = max(tolerance, custom.ROUNDING)
+    tolerance = max(tolerance, *(term.objective._code_rounding for term in terms))
     for term, kind, (needs, _) in zip(terms, kinds, settings.inputs, strict=True):
-        own = Rows(tuple(next(matrices) for _ in range(1 + needs.score)), rows.tags)
-        if isinstance(term.objective, Similar) and _has_own_similarity(term):
-            # A subclass would compare its reference rows, and name none of them in an error.
-            fit = Similar._fit(term.objective, Sample(own.matrices[0], kind, len(own), True, 1))
-            sets = ([a, b, *others] for others, a, b in _trials(len(rows), trials, largest, seed))
-            check_similarity(fit, place(fit, own.matrices[0]), sets)
+        count = 2 if needs.score else 1  # the scores are a matrix of their own
+        own = Rows(tuple(next(matrices) for _ in range(count)), rows.tags)
+        sample = FitSample(own.matrices[0], kind, population=len(own), closed=True, k=1)
+        sets = ([a, b, *others] for others, a, b in _trials(len(rows), trials, largest, seed))
+        term.objective._check_code(sample, sets)
         part = _Part(term, own, kind, seed, largest, tolerance)
         for test in part.tests():
             for members, a, b in _trials(len(rows), trials, largest, seed):
                 if fault := test(members, a, b):
                     raise SubmodError(f"{term.objective!r} {_shrunk(test, fault, members, a, b)}")
     _check_serialization(settings, rows[:_SAVED_ROWS], kinds, tolerance)
-
-
-def _has_own_similarity(term: Term) -> bool:
-    return isinstance(term.objective, Similar) and callable(term.objective.similarity)
 
 
 def _trials(rows: int, count: int, largest: int, seed: int) -> Iterator[tuple[list[int], int, int]]:
@@ -115,13 +107,11 @@ class _Part:
             fitter = Fitter(Settings(objective._on(term.columns), 1, seed=seed), (kind,))
             return fitter.fit_to_all(rows, closed=True).bind(rows, largest, precise=True)
 
-        self._ground, self._shortcut = bind(part), None
-        self._declared = self._ground.function
-        if isinstance(part, SetFunction):
-            # Declared non-negative, it would raise at the first negative value and name no rows.
-            plain = dataclasses.replace(part, non_negative=False, gain=None)
-            self._shortcut = self._ground if part.gain else None
-            self._ground = bind(plain)
+        declared = bind(part)
+        plain = part._undeclared()
+        self._declared = declared.function
+        self._ground = declared if plain is part else bind(plain)
+        self._shortcut = declared if part._has_own_gain else None
         self._tolerance = tolerance
 
     def tests(self) -> Iterator[_Test]:
@@ -191,9 +181,7 @@ def _check_serialization(
     settings: Settings, rows: Rows, kinds: tuple[str, ...], tolerance: float
 ) -> None:
     objective = settings.objective
-    code = any(
-        isinstance(t.objective, SetFunction) or _has_own_similarity(t) for t in objective._terms
-    )
+    code = any(term.objective._has_code for term in objective._terms)
 
     def filled(objective: Objective) -> Sketch:
         sketch = Sketch(objective, _SAVED_PICKS, seed=settings.seed)

@@ -66,7 +66,7 @@ def _objective(given: Arguments, taken: list[Any]) -> Any:
         return objective  # the settings say what is wrong with it
     columns = Columns.among({**given, "score": score if isinstance(score, str) else None})
     objective = with_query(objective, query)._on(columns)
-    queries = (getattr(term.objective, "query", None) for term in objective._terms)
+    queries = (term.objective._query for term in objective._terms)
     if not (inputs.is_table(data) and any(map(inputs.is_table, queries))):
         return objective
     # A query is read before the data, and must be read by the data's default columns.

@@ -12,7 +12,6 @@ from ..methods.sample_size import RowSize, needs_of
 from ..methods.settings import Settings
 from ..methods.thresholds.plan import Plan
 from ..methods.thresholds.pool import pool_size
-from ..objectives import Targeted
 from ..objectives.function import sample_size
 from ..validate import whole
 from . import formula
@@ -30,9 +29,7 @@ def run(args: argparse.Namespace, console: Console) -> None:
     objective = formula.objective_of(args)[0]
     parts = [term.objective for term in objective._terms]
     stand_in = np.zeros((1, dimensions))  # the examples do not bear on a plan
-    objective = objective._with(
-        [p._with_examples(stand_in) if isinstance(p, Targeted) else p for p in parts]
-    )
+    objective = objective._with([part._with_examples(stand_in) for part in parts])
     names = "k", "epsilon", "algorithm", "offline", "seed", "estimate", "solutions", "spacing"
     settings = Settings(objective, **{name: getattr(args, name) for name in names})
     terms = objective._terms

@@ -147,7 +147,7 @@ def _is_typed_in_json(dataset: Dataset, name: str) -> bool:
 def _references(given: Arguments) -> Sequence[Any]:
     """A file or None for each term."""
     terms, files = given["objective"]._terms, given["reference"]
-    takers = [hasattr(term.objective, "reference") for term in terms]
+    takers = [term.objective._takes_reference for term in terms]
     if files is None or isinstance(files, str | os.PathLike):
         files = [files if takes or not any(takers) else None for takes in takers]
     if len(files) != len(terms):
@@ -201,19 +201,16 @@ def _term(
     rules: int,
     verbatim: set[str],
 ) -> Term:
-    objective: Any = term.objective
+    objective = term.objective
     if reference:
         needs = Needs("reference", rules=rules)
         rows = side_files.read_reference(
             os.fspath(reference), columns, roles, options, needs, verbatim
         )
-        objective = dataclasses.replace(objective, reference=rows)
+        objective = objective._with_reference(rows)
     objective = side_files.with_examples(objective, columns, roles, options, rules, verbatim)
-    if isinstance(weights := getattr(objective, "weights", None), dict) and columns.features:
-        for name in sorted(weights.keys() - set(columns.features)):
-            raise SubmodError(f"weights names {name!r}, which is not one of the features")
-        listed = [weights.get(name, 1) for name in columns.features]
-        objective = dataclasses.replace(objective, weights=listed)
+    if columns.features:
+        objective = objective._for_features(columns.features)
     if objective._needs().score and columns.score is None:
         raise SubmodError(f"{objective.name} needs a column of scores: give --score")
     if objective._needs().ids and id_ is None:

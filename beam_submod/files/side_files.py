@@ -19,7 +19,7 @@ from ..features.key_types import in_type
 from ..io import Chunk, Dataset, ReadOptions, open_dataset
 from ..io.csv.formulas import unguarded
 from ..io.paths import format_by_name
-from ..objectives import Objective, Targeted
+from ..objectives import Objective
 from ..passes.job import Job
 from ..passes.prepare import Loaded, prepare_kept
 from .roles import Roles
@@ -79,7 +79,7 @@ def with_examples(
         return part
     needs = part._cell_needs(rules)._replace(objective="query")
     return part._with_examples(
-        read_reference(os.fspath(part.query), columns, roles, options, needs, verbatim)
+        read_reference(os.fspath(part._query), columns, roles, options, needs, verbatim)
     )
 
 
@@ -89,7 +89,7 @@ def with_query_files(objective: Objective) -> Objective:
     for _, part, columns in objective._terms:
         if _names_a_file(part) and columns.kind:
             roles, options = Roles(), ReadOptions()
-            side = _open(os.fspath(part.query), options, RULES)  # type: ignore[attr-defined]
+            side = _open(os.fspath(part._query), options, RULES)  # type: ignore[call-overload]
             slots = roles.columns(side, replace(columns, score=None))
             part = with_examples(part, slots, roles, options, RULES)
         parts.append(part)
@@ -97,7 +97,7 @@ def with_query_files(objective: Objective) -> Objective:
 
 
 def _names_a_file(part: Any) -> bool:
-    return isinstance(part, Targeted) and isinstance(part.query, str | os.PathLike)
+    return isinstance(part._query, str | os.PathLike)
 
 
 def _open(path: str, options: ReadOptions, rules: int) -> Dataset:

@@ -4,14 +4,17 @@ For k picks that is the k best scores, and for a budget a fractional knapsack.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
 from ..errors import FormatError
 from . import Budget, Count, Limit
 
-Costs = Any  # of the rows that have the scores; None where there is no budget
+Costs = np.ndarray | None  # of the rows that have the scores; None where there is no budget
+SavedBest = np.ndarray | list[list[np.ndarray | int]]  # the k scores, or each frontier's fields
+_LEAST_WEIGHT = 1e-9  # stands in for none where rows are ranked by score / weight
+_UNEVEN = "the saved prices have parts of different lengths"
 _STEP = math.log(1.005)  # between the densities at which a knapsack is evaluated
 _TOP = 130_000  # the level of rows that weigh nothing, whose density is still a finite number
 
@@ -34,7 +37,7 @@ class BestK(NamedTuple):
     def total(self) -> float:
         return float(self.scores.sum())
 
-    def floors(self, costs: Costs) -> Any:
+    def floors(self, costs: Costs) -> float:
         """A score that is no higher changes nothing, now or later."""
         return self.scores[-1]
 
@@ -42,14 +45,15 @@ class BestK(NamedTuple):
         every = np.concatenate([self.scores, scores[scores > self.scores[-1]]])
         return BestK(np.sort(every[highest(every, len(self.scores))])[::-1].copy())
 
-    def joined(self, other: "BestK") -> "BestK":
+    def joined(self, other: "Best") -> "BestK":
+        assert isinstance(other, BestK)
         return self.plus(other.scores)
 
     def emptied(self) -> "BestK":
         """For more rows, to be joined to this one. It has the same floors."""
         return BestK(np.full(len(self.scores), self.scores[-1]))
 
-    def narrowed(self, limit: Count) -> "BestK":
+    def narrowed(self, limit: Limit) -> "BestK":
         return BestK(self.scores[: limit.most])
 
     def choose(self, scores: np.ndarray, costs: Costs) -> tuple[float, np.ndarray]:
@@ -70,7 +74,7 @@ class BestK(NamedTuple):
         """Of the rows in the total with these."""
         return float(self.plus(scores).scores[-1])
 
-    def to_data(self) -> Any:
+    def to_data(self) -> SavedBest:
         return self.scores
 
 
@@ -134,19 +138,22 @@ class Knapsack(NamedTuple):
         pairs = zip(whole.mixes, self.frontiers, strict=True)
         return [frontier.total((1 - mix) * money + mix * picks) for mix, frontier in pairs]
 
-    def floors(self, costs: Costs) -> Any:
+    def floors(self, costs: Costs) -> np.ndarray:
+        assert costs is not None
         pairs = zip(self.whole.mixes, self.frontiers, strict=True)
         floors = np.min([f.floor * self.whole.weights(costs, mix) for mix, f in pairs], axis=0)
         return np.where(costs <= self.limit.room, floors, np.inf)
 
     def plus(self, scores: np.ndarray, costs: Costs = None) -> "Knapsack":
+        assert costs is not None
         scores = np.where(costs <= self.limit.room, scores, 0.0)
         pairs = zip(self.whole.mixes, self.frontiers, strict=True)
         frontiers = tuple(f.plus(scores, self.whole.weights(costs, mix)) for mix, f in pairs)
         same = all(new is old for new, old in zip(frontiers, self.frontiers, strict=True))
         return self if same else self._replace(frontiers=frontiers)
 
-    def joined(self, other: "Knapsack") -> "Knapsack":
+    def joined(self, other: "Best") -> "Knapsack":
+        assert isinstance(other, Knapsack)
         return self._replace(
             frontiers=tuple(map(_Frontier.joined, self.frontiers, other.frontiers))
         )
@@ -154,49 +161,66 @@ class Knapsack(NamedTuple):
     def emptied(self) -> "Knapsack":
         return self._replace(frontiers=tuple(_empty(f.lowest) for f in self.frontiers))
 
-    def narrowed(self, limit: Budget) -> "Knapsack":
+    def narrowed(self, limit: Limit) -> "Knapsack":
+        assert isinstance(limit, Budget)
         return self._replace(limit=limit)
 
     def choose(self, scores: np.ndarray, costs: Costs) -> tuple[float, np.ndarray]:
+        assert costs is not None
         both = self.plus(scores, costs)
-        at = int(np.argmin(totals := both._totals()))
+        totals = both._totals()
+        at = int(np.argmin(totals))
         floors = both.frontiers[at].floor * self.whole.weights(costs, self.whole.mixes[at])
         return totals[at], np.flatnonzero((scores > floors) & (costs <= self.limit.room))
 
     def merits(self, scores: np.ndarray, costs: Costs) -> np.ndarray:
         """Per weight, by the weights that give these rows the least bound."""
+        assert costs is not None
         mixes = self.whole.mixes
         at = int(np.argmin(self.plus(scores, costs)._totals())) if len(mixes) > 1 else 0
-        weights = np.maximum(self.whole.weights(costs, mixes[at]), 1e-9)
-        return scores / weights * (costs <= self.limit.room)
+        weights = np.maximum(self.whole.weights(costs, mixes[at]), _LEAST_WEIGHT)
+        return np.where(costs <= self.limit.room, scores / weights, 0.0)
 
     def set_size(self, scores: np.ndarray, costs: Costs) -> int:
-        return self.limit.prefix(costs[np.argsort(-self.merits(scores, costs))]) + 1
+        assert costs is not None
+        best_first = np.argsort(-self.merits(scores, costs))
+        return self.limit.prefix(costs[best_first]) + 1  # the one that fits only in part
 
     def least_merit(self, scores: np.ndarray, costs: Costs) -> float:
-        merits, count = np.sort(self.merits(scores, costs)), self.set_size(scores, costs)
+        merits = np.sort(self.merits(scores, costs))
+        count = self.set_size(scores, costs)
         return float(merits[-count]) if count <= len(merits) else 0.0
 
-    def to_data(self) -> Any:
-        return list(map(list, self.frontiers))
+    def to_data(self) -> SavedBest:
+        return [[f.levels, f.scores, f.weights, f.lowest] for f in self.frontiers]
 
 
-Best = Any  # a `BestK` or a `Knapsack`, each with its own kind of limit
+Best = BestK | Knapsack  # each meets only its own kind, and its own kind of limit
 
 
 def _empty(lowest: int = -_TOP) -> _Frontier:
     return _Frontier(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), lowest)
 
 
-def best_of(limit: Limit, saved: Any = None) -> Best:
+@overload
+def best_of(limit: Budget, saved: SavedBest | None = None) -> Knapsack: ...
+@overload
+def best_of(limit: Count, saved: SavedBest | None = None) -> BestK: ...
+def best_of(limit: Limit, saved: SavedBest | None = None) -> Best:
     """Of no rows, or from `to_data`."""
     if isinstance(limit, Budget):
-        frontiers = [_Frontier(*f) for f in saved] if saved else [_empty() for _ in limit.mixes]
-        best: Best = Knapsack(limit, tuple(frontiers), limit)
-        sound = [len({*map(len, f[:3])}) for f in frontiers] == [1] * len(limit.mixes)
-    else:
-        best = BestK(np.zeros(limit.most) if saved is None else saved)
-        sound = best.limit == limit
-    if not sound:
-        raise FormatError("the saved prices have parts of different lengths")
-    return best
+        frontiers = [_empty() for _ in limit.mixes] if saved is None else _frontiers(saved)
+        if len(frontiers) != len(limit.mixes):
+            raise FormatError(_UNEVEN)
+        return Knapsack(limit, tuple(frontiers), limit)
+    scores = np.zeros(limit.most) if saved is None else np.asarray(saved)
+    if len(scores) != limit.most:
+        raise FormatError(_UNEVEN)
+    return BestK(scores)
+
+
+def _frontiers(saved: SavedBest) -> list[_Frontier]:
+    frontiers = [_Frontier._make(fields) for fields in saved]
+    if not all(len(f.levels) == len(f.scores) == len(f.weights) for f in frontiers):
+        raise FormatError(_UNEVEN)
+    return frontiers

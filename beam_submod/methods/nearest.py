@@ -4,7 +4,8 @@ import numpy as np
 
 from ..data.matrix import Matrix
 from ..errors import SubmodError
-from ..objectives.base import Fit, Objective
+from ..objectives.base import Objective
+from ..objectives.fit import Fit
 from ..objectives.similarity import place, to_reference
 from ..threads import in_parallel, spans
 
@@ -31,7 +32,7 @@ class Nearest:
     def __init__(self, fit: Fit, picks: Matrix) -> None:
         starts = range(0, len(picks), _PICKS)
         self._fit, self._rows = fit, _CELLS // max(min(len(picks), _PICKS), 512)
-        self._blocks = [
+        self._blocks: list[tuple[int, Fit]] = [
             (at, {**fit, "reference": place(fit, picks[at : at + _PICKS])}) for at in starts
         ]
 

@@ -4,27 +4,38 @@ They are part of the objective targeted, whose saved sketches need them never to
 """
 
 import math
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from ..data.hashing import draws, mix, number_densely
 from ..data.matrix import Matrix, Sparse, cells_of
 from ..jit import kernel
-from .base import Fit
+from .fit import Fit
 
 _GRIDS = 16
 _HASHES = 48  # so many that no copy of a text gets new cells by luck
 _AXES = 16  # random directions, on which each partition lays its own grid
 _SPARSE = 0.1  # the share of its columns up to which a row is a set of tokens
+_MOST_TOKENS = 16  # that name a cell
 
 
-def fit_cells(fit: Fit, examples: Matrix, radius: float) -> Fit:
+class Partitions(TypedDict, total=False):
+    """For sets of tokens it has `tokens`, and for other rows the three other keys."""
+
+    tokens: int  # how many leading tokens name a cell
+    origins: np.ndarray  # [example, axis]
+    least: float  # cells stop shrinking at this distance from their example
+    radius: float
+
+
+def fit_cells(fit: Fit, examples: Matrix, radius: float) -> Partitions:
     """`examples` are coordinates."""
     filled = cells_of(examples).size / len(examples)
-    tokens = isinstance(examples, Sparse) and "categories" not in fit
-    if tokens and not 0 < _SPARSE * examples.width < filled:  # type: ignore[union-attr]
-        return {"tokens": min(max(round(0.2 / radius), 1), 16)}
+    if isinstance(examples, Sparse) and "categories" not in fit:
+        nearly_dense = 0 < _SPARSE * examples.width < filled
+        if not nearly_dense:
+            return {"tokens": min(max(round(0.2 / radius), 1), _MOST_TOKENS)}
     squares = float((cells_of(examples) ** 2).sum()) / len(examples)
     unit = 1 / math.sqrt(fit["gamma"]) if fit["gamma"] else math.sqrt(2 * squares) or 1.0
     # The more dimensions there are, the farther apart lie even a row's nearest neighbours.
@@ -32,7 +43,7 @@ def fit_cells(fit: Fit, examples: Matrix, radius: float) -> Fit:
     return {"origins": _projected(examples), "least": least, "radius": radius}
 
 
-def cells(fit: Fit, points: Matrix, served: Sparse) -> tuple[np.ndarray, int]:
+def cells(fit: Partitions, points: Matrix, served: Sparse) -> tuple[np.ndarray, int]:
     """For each entry of `served`, a row and an example, its cell in each partition; and the count.
 
     No two examples or partitions have a cell in common.
@@ -59,14 +70,18 @@ def _uniform(ids: np.ndarray, count: int, stream: int = 0) -> np.ndarray:
     return (draws(words.reshape(-1), 0) >> np.uint64(11)).reshape(words.shape) * 2.0**-53
 
 
-def _projected(points: Any) -> np.ndarray:
+def _projected(points: Matrix) -> np.ndarray:
     """Along each axis, the mean square of a difference is the squared distance."""
-    sparse = isinstance(points, Sparse)
-    codes, ids = number_densely(points.columns if sparse else np.arange(points.shape[1]))
-    axes = (_uniform(ids, _AXES) - 0.5) * math.sqrt(12)
-    if sparse:
-        return np.stack([points.row_sums(points.values * axis[codes]) for axis in axes.T], axis=1)
-    return points @ axes
+    if not isinstance(points, Sparse):
+        return points @ _axes(np.arange(points.shape[1]))
+    codes, ids = number_densely(points.columns)
+    along = [points.row_sums(points.values * axis[codes]) for axis in _axes(ids).T]
+    return np.stack(along, axis=1)
+
+
+def _axes(ids: np.ndarray) -> np.ndarray:
+    """Random directions, as [id, axis]. A uniform number has the variance 1/12, and these 1."""
+    return (_uniform(ids, _AXES) - 0.5) * math.sqrt(12)
 
 
 @kernel

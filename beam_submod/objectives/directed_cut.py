@@ -10,12 +10,13 @@ from ..data.hashing import number_densely
 from ..data.matrix import Matrix, Sparse, as_sparse
 from ..features.columns import Needs
 from ..jit import kernel
-from .base import Basic, Fit, Table
+from .base import Basic, Table
+from .fit import Fit
 from .state import State
 
 
 @dataclass(frozen=True, eq=False)
-class DirectedCut(Basic):
+class DirectedCut(Basic[Fit]):
     """Nodes with the most edges to nodes that are not picked. Not monotone.
 
     A record is a node: its id names it, and its tokens, or the columns of its matrix row, are the

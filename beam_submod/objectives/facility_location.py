@@ -8,16 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.matrix import Sparse
-from .base import Fit, Table
+from .base import FitSample, Table
+from .fit import Fit
+from .forms import GroupedMaxima, Maxima
+from .measures.points import squares
 from .measures.rbf import NEAR_IN_SINGLE
 from .similarity import Referenced, place, to_reference
 from .state import State
 
 BLOCK = 1024  # single precision adds up no more similarities than this
+_SINGLE_ROUNDING = 2.0**-24  # the relative error of one operation in single precision
+_NEGLIGIBLE = 1e-12  # a chance that the multilinear extension takes for none
+_GROUPED_PARAMS = {"similarity", "scale"}  # small groups are finished together if no other is set
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FacilityLocation(Referenced):
+class FacilityLocation(Referenced[Fit]):
     """Representative rows: the mean over reference rows r of max_{e∈S} sim(r, e). Monotone.
 
     Takes `similarity`, `gamma`, `scale`, `reference` and `reference_size`.
@@ -25,30 +31,36 @@ class FacilityLocation(Referenced):
 
     name = "facility-location"
     _multilinear = True
+    _has_prices = True
     _maximum = 1.0
 
     @property
     def _covers_all_rows(self) -> bool:
         return self._samples_reference
 
+    def _fit(self, sample: FitSample) -> Fit:
+        return self._fit_reference(sample)
+
     def _error(self, fit: Fit) -> float:
         """Similarities are held in single precision. docs/bounds.md counts the operations."""
         reference = fit["reference"]
         if isinstance(reference, Sparse):
             width = int(np.diff(reference.starts).max(initial=0))
-            squares = reference.row_sums(reference.values**2)
         else:
-            width, squares = reference.shape[1], np.einsum("ij,ij->i", reference, reference)
-        far = min(fit["gamma"] * float(squares.max(initial=0.0)), NEAR_IN_SINGLE)
-        return 2.0**-24 * (min(len(reference), BLOCK) + (width + 4) * (1 + 4 * far) + 512)
+            width = reference.shape[1]
+        farthest = fit["gamma"] * float(squares(reference).max(initial=0.0))
+        of_sum = min(len(reference), BLOCK)
+        of_similarity = (width + 4) * (1 + 4 * min(farthest, NEAR_IN_SINGLE)) + 512
+        return _SINGLE_ROUNDING * (of_sum + of_similarity)
 
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
         sims = to_reference(fit, place(fit, table.matrix), table.precise)
-        columns, share = sims.shape[1], table.shares.min(initial=1.0)
+        columns = sims.shape[1]
+        share = table.shares.min(initial=1.0)
         if share == 1:
             return lambda: Nearest(sims, np.zeros(columns, sims.dtype))
-        # A pick below this many better ones is the nearest with a chance under 1e-12.
-        depth = min(table.capacity, math.ceil(math.log(1e-12) / math.log1p(-share)))
+        # A pick below this many better ones is the nearest with a negligible chance.
+        depth = min(table.capacity, math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-share)))
         shape = columns, depth + 1
         return lambda: ExpectedNearest(
             sims, table.shares, np.zeros(shape), np.zeros(shape), np.zeros(columns)
@@ -56,6 +68,16 @@ class FacilityLocation(Referenced):
 
     def _cost(self, fit: Fit, table: Table, size: int) -> float:
         return len(fit["reference"]) / 2
+
+    def _priced_form(self, fit: Fit, state: State) -> Maxima:
+        assert isinstance(state, Nearest)
+        return Maxima(state.sims)
+
+    def _grouped_form(self, kind: str) -> GroupedMaxima | None:
+        given = {name for name, value in self._params().items() if value is not None}
+        if self._measure or given - _GROUPED_PARAMS:
+            return None
+        return GroupedMaxima(self._is_rbf(kind), self._is_scaled(kind))
 
 
 class Nearest(NamedTuple):

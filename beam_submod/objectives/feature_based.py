@@ -1,9 +1,9 @@
 """Feature-based: a concave function of each column's total."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,16 +12,20 @@ from ..data.matrix import Sparse, width_of
 from ..features.columns import Needs
 from ..jit import helper
 from ..validate import choice, number
-from .base import Basic, Fit, Sample, Table
+from .base import Basic, FitSample, Table
+from .fit import Fit
+from .forms import ConcaveTotals, GroupedTotals
 from .state import State, add, clear, gain
-from .weights import Weights, check_weights, fit_weights, weights_of
+from .weights import WeightedFit, Weights, check_weights, fit_weights, in_order_of, weights_of
 
 _CONCAVE = ("sqrt", "log1p", "min")
 _WIDE = 16  # columns from which a first look in single precision pays
+_UNDERFLOW = 1e-18  # more than the root of any number that is too small for single precision
+_LOG_COST, _ROOT_COST = 20, 2  # of a cell, in the units of `Ground.cost`
 
 
 @dataclass(frozen=True, eq=False)
-class FeatureBased(Basic):
+class FeatureBased(Basic[WeightedFit]):
     """Rows that together have much of every column: Σ_d w_d φ(Σ_{e∈S} x_ed). Monotone.
 
     Args:
@@ -35,6 +39,7 @@ class FeatureBased(Basic):
     weights: Weights = None
 
     name = "feature-based"
+    _has_prices = True
     _chunk_rows = 4096
 
     def __post_init__(self) -> None:
@@ -45,34 +50,61 @@ class FeatureBased(Basic):
     def _needs(self) -> Needs:
         return Needs(self.name, low=0.0)
 
-    def _fit(self, sample: Sample) -> Fit:
-        return fit_weights(self.weights, sample, width_of(sample.matrix))
+    def _for_features(self, names: Sequence[str | int]) -> Basic:
+        if not isinstance(self.weights, dict):
+            return self
+        return replace(self, weights=in_order_of(names, self.weights))
 
-    def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
-        matrix, shape = table.matrix, (_CONCAVE.index(self.concave), self.cap)
+    def _fit(self, sample: FitSample) -> WeightedFit:
+        return fit_weights(self.weights, sample.kind, sample.rules, width_of(sample.matrix))
+
+    def _bind(self, fit: WeightedFit, table: Table) -> Callable[[], State]:
+        matrix = table.matrix
         if isinstance(matrix, Sparse):
-            codes, columns = number_densely(matrix.columns)
-            weights = weights_of(fit, columns)
-            cells = matrix.starts, codes, matrix.values
-            return lambda: SparseTotals(*cells, weights, *_empty(weights), *shape)
+            return self._bind_sparse(fit, matrix)
         weights = weights_of(fit, np.arange(matrix.shape[1]))
         if self.concave != "sqrt" or len(weights) < _WIDE:
-            return lambda: DenseTotals(matrix, weights, *_empty(weights), *shape)
+            return lambda: self._dense_state(matrix, weights)
         with np.errstate(over="ignore"):
-            rough = matrix.astype(np.float32, copy=False), weights.astype(np.float32)
+            rough_matrix = matrix.astype(np.float32, copy=False)
+            rough_weights = weights.astype(np.float32)
         return lambda: Screened(
-            DenseTotals(matrix, weights, *_empty(weights), *shape),
-            *rough,
-            np.zeros(len(weights), np.float32),
-            np.zeros(1),
-            1e-18 * (len(weights) + float(weights.sum())),
+            exact=self._dense_state(matrix, weights),
+            matrix=rough_matrix,
+            weights=rough_weights,
+            totals=np.zeros(len(weights), np.float32),
+            value=np.zeros(1),
+            underflow=_UNDERFLOW * (len(weights) + float(weights.sum())),
         )
 
-    def _cost(self, fit: Fit, table: Table, size: int) -> float:
-        return table.width * (20 if self.concave == "log1p" else 2)
+    def _bind_sparse(self, fit: WeightedFit, matrix: Sparse) -> Callable[[], State]:
+        codes, columns = number_densely(matrix.columns)
+        weights = weights_of(fit, columns)
+        concave = _CONCAVE.index(self.concave)
+        return lambda: SparseTotals(
+            matrix.starts, codes, matrix.values, weights, *_empty(weights), concave, self.cap
+        )
+
+    def _dense_state(self, matrix: np.ndarray, weights: np.ndarray) -> "DenseTotals":
+        concave = _CONCAVE.index(self.concave)
+        return DenseTotals(matrix, weights, *_empty(weights), concave, self.cap)
+
+    def _cost(self, fit: WeightedFit, table: Table, size: int) -> float:
+        return table.width * (_LOG_COST if self.concave == "log1p" else _ROOT_COST)
+
+    def _priced_form(self, fit: WeightedFit, state: State) -> ConcaveTotals:
+        return ConcaveTotals(self.concave, fit, self.cap)
+
+    def _grouped_form(self, kind: str) -> GroupedTotals:
+        def state_over(fit: Fit, matrix: np.ndarray) -> State:
+            weights = weights_of(cast(WeightedFit, fit), np.arange(matrix.shape[1]))
+            return self._dense_state(matrix, weights)
+
+        return GroupedTotals(state_over)
 
 
 def _empty(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The totals and the levels of the empty set."""
     return np.zeros(len(weights)), np.zeros(len(weights))
 
 

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..data.hashing import draws
+from ..data.matrix import Matrix
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features.columns import RULES
-from .base import Fit, Objective, Sample, Table
-from .graph_cut import GraphCut
+from .base import FitSample, Objective, Table
+from .fit import Fit
+from .forms import LogDeterminant, PairPenalty
 from .kernels import Both, Boxed, Sampled, Scaled, all_finite, gains_in_turn, gains_over
 from .state import State
 
@@ -20,6 +22,19 @@ NO_ROWS = np.empty(0, np.int64)
 _NO_SCORES = np.empty(0)
 _SUBSETS = 12  # from which a gradient is estimated where there is no closed form
 _SMALL = 256  # rows up to which single precision saves nothing
+_FIRST_SUBSET_STREAM = 2  # of random draws; each subset has its own, from this one on
+_SUM_ROUNDING = 1e-12  # the relative error of a gain in double precision
+_VALUE_ROUNDING = 1e-14  # that of one value, of which a gain may be a difference
+_SWAP_MARGIN = 1e3  # a swap must gain this many rounding errors, or swaps could go in a circle
+_CALL_COST = 10.0  # of any gain, in the units of `Ground.cost`
+
+
+class Loop(Protocol):
+    """A function that is decorated with `jit.loop`. numba leaves its types unknown."""
+
+    compiled: Callable[..., Any]
+
+    def __call__(self, *args: object) -> Any: ...
 
 
 def sample_size(objective: Objective, kinds: Sequence[str], k: int) -> int:
@@ -32,9 +47,11 @@ class Function:
     """Rows are valued together with the kept ones: f(S) stands for f(kept ∪ S)."""
 
     def __init__(self, objective: Objective, fits: list[Fit], kept: Rows | None) -> None:
-        self.objective, self.terms, self.kept = objective, objective._terms, kept
+        self.objective = objective
+        self.terms = objective._terms
+        self.kept = kept
         parts = [term.objective for term in self.terms]
-        self.fits = [part._with_code(fit) for part, fit in zip(parts, fits, strict=True)]
+        self.fits: list[Fit] = [part._with_code(fit) for part, fit in zip(parts, fits, strict=True)]
         self.compiled = all(part._compiled for part in parts)
         self.multilinear = all(part._multilinear for part in parts)
         self.monotone = all(part._is_monotone() for part in parts)
@@ -53,14 +70,19 @@ class Function:
         kept: Rows | None,
         rules: int = RULES,
     ) -> "Function":
-        fits, closed = [], closed and kept is None
+        """f for data of `population` rows. `closed` says that no more will come."""
+        closed = closed and kept is None
+        kept_count = len(kept or ())
+        fits = []
         for term, kind, (matrix, scores) in zip(
             objective._terms, kinds, _inputs(objective, sample), strict=True
         ):
             part = term.objective
             size = part._sample_size(kind, k)
-            given = kind, population, closed, k, rules, scores[:size], len(kept or ())
-            fits.append(part._fit(Sample(matrix[:size], *given)))
+            own = FitSample(
+                matrix[:size], kind, population, closed, k, rules, scores[:size], kept_count
+            )
+            fits.append(part._fit(own))
         return Function(objective, fits, kept)
 
     @cached_property
@@ -70,30 +92,29 @@ class Function:
 
     @cached_property
     def population(self) -> int:
-        """The rows of data that a graph cut sums over, if later rows add to them; else 0."""
-        fits = [fit for fit in self.fits if fit.get("grows")]
-        return round(fits[0]["stands_for"] * len(fits[0]["reference"])) if fits else 0
+        """The rows of data that f sums over, if later rows add to them; else 0."""
+        pairs = zip(self.terms, self.fits, strict=True)
+        populations = (term.objective._population(fit) for term, fit in pairs)
+        return next(filter(None, populations), 0)
 
     def grown(self, population: int) -> "Function":
         """f for data of that many rows."""
         if not 0 < self.population < population:
             return self
-        fits = [
-            {**fit, "stands_for": population / len(fit["reference"])} if fit.get("grows") else fit
-            for fit in self.fits
-        ]
+        pairs = zip(self.terms, self.fits, strict=True)
+        fits = [term.objective._grown(fit, population) for term, fit in pairs]
         return Function(self.objective, fits, self.kept)
 
     def single_bounds(self, rows: Rows) -> np.ndarray | None:
         """Upper bounds on the rows' gains, if every term has them cheaply."""
-        total: Any = 0.0
+        total = np.zeros(len(rows))
         inputs = _inputs(self.objective, rows)
         for term, fit, (matrix, scores) in zip(self.terms, self.fits, inputs, strict=True):
             bounds = term.objective._single_bounds(fit, matrix, scores)
             if bounds is None:
                 return None
-            total = total + term.weight * bounds
-        return total + 1e-12 * np.abs(total)
+            total += term.weight * bounds
+        return total + _SUM_ROUNDING * np.abs(total)
 
     def bind(self, rows: Rows, capacity: int, precise: bool = False) -> "Ground":
         precise = precise or len(rows) <= _SMALL
@@ -107,8 +128,10 @@ class Function:
         if self.multilinear:
             return Ground(self, rows, self._summed(make()), tables, False)
         tags = tables[0].tags
-        holds = np.stack([draws(tags, seed, 2 + i) < share * 2.0**64 for i in range(_SUBSETS)], 1)
-        holds[len(rows) :] = True
+        streams = range(_FIRST_SUBSET_STREAM, _FIRST_SUBSET_STREAM + _SUBSETS)
+        cutoff = share * 2.0**64  # that share of the 64-bit draws lies below it
+        holds = np.stack([draws(tags, seed, stream) < cutoff for stream in streams], axis=1)
+        holds[len(rows) :] = True  # the kept rows
         state = Sampled(tuple(self._summed(make()) for _ in range(_SUBSETS)), holds)
         return Ground(self, rows, state, tables, False)
 
@@ -133,12 +156,13 @@ class Function:
     def _summed(self, states: list[State]) -> State:
         parts: list[State] = []
         for term, state in zip(self.terms, states, strict=True):
-            state = Boxed(state) if term.objective._compiled > self.compiled else state
+            if term.objective._compiled and not self.compiled:
+                state = Boxed(state)
             parts.append(state if term.weight == 1 else Scaled(term.weight, state))
         return reduce(Both, parts)
 
 
-def _inputs(objective: Objective, rows: Rows) -> list[tuple[Any, np.ndarray]]:
+def _inputs(objective: Objective, rows: Rows) -> list[tuple[Matrix, np.ndarray]]:
     """Each term's features and scores."""
     matrices, out = iter(rows.matrices), []
     for term in objective._terms:
@@ -159,11 +183,14 @@ class Ground:
         state: State,
         tables: list[Table],
         precise: bool,
-        states: Sequence[Any] = (),
+        states: Sequence[State] = (),
     ) -> None:
-        self.function, self.rows, self.precise = function, rows, precise
+        self.function = function
+        self.rows = rows
+        self.precise = precise
         self.everything = np.arange(len(rows))
-        self.tables, self.states = tables, states  # of each term
+        self.tables = tables  # of each term
+        self.states = states  # of each term; none if the gains are not those of f itself
         self.allowed: slice | np.ndarray = slice(None)  # the rows that some allowed set can hold
         self._state = state
         self._kept = np.arange(len(rows), len(tables[0].tags))
@@ -171,7 +198,7 @@ class Ground:
     def __len__(self) -> int:
         return len(self.everything)
 
-    def run(self, loop: Any, *args: Any) -> Any:
+    def run(self, loop: Loop, *args: object) -> Any:
         """Calls `loop(state, kept, *args)`."""
         return (loop.compiled if self.function.compiled else loop)(self._state, self._kept, *args)
 
@@ -190,7 +217,28 @@ class Ground:
     @cached_property
     def tiny(self) -> float:
         """A gain that is no larger than this is rounding error."""
-        return self.best_single * 1e-12 + abs(self.empty_value) * 1e-14
+        return self.best_single * _SUM_ROUNDING + abs(self.empty_value) * _VALUE_ROUNDING
+
+    @property
+    def least_swap(self) -> float:
+        """A swap that gains no more than this is not made."""
+        return self.tiny * _SWAP_MARGIN
+
+    @property
+    def pair_penalty(self) -> PairPenalty | None:
+        """f in that form, its weight included, if it is one term that has the form."""
+        if len(self.states) != 1:
+            return None
+        term = self.function.terms[0]
+        form = term.objective._pair_penalty(self.states[0])
+        return None if form is None else PairPenalty(form.space, term.weight * form.penalty)
+
+    @property
+    def log_determinant(self) -> LogDeterminant | None:
+        """f in that form, apart from its weight, if it is one term that has the form."""
+        if len(self.states) != 1:
+            return None
+        return self.function.terms[0].objective._log_determinant(self.states[0])
 
     @property
     def best_single(self) -> float:
@@ -211,13 +259,15 @@ class Ground:
         for term, fit, state in zip(
             self.function.terms, self.function.fits, self.states, strict=True
         ):
-            if isinstance(term.objective, GraphCut) and fit.get("grows"):
-                total += term.weight * term.objective._growth(fit, state)[: len(self)]
+            growth = term.objective._growth(fit, state)
+            if growth is not None:
+                total += term.weight * growth[: len(self)]
         return total
 
     def cost(self, size: int) -> float:
         """Roughly the arithmetic operations of one gain over a set of this size."""
-        size, total = size + len(self._kept), 10.0
+        size += len(self._kept)
+        total = _CALL_COST
         for term, fit, table in zip(
             self.function.terms, self.function.fits, self.tables, strict=True
         ):

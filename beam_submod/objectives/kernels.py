@@ -5,7 +5,7 @@ the `kept` rows.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def all_finite(gains: np.ndarray) -> bool:
 
 class Scaled(NamedTuple):
     weight: float
-    inner: Any
+    inner: State
 
     def clear(self) -> None:
         clear(self.inner)
@@ -70,8 +70,8 @@ class Scaled(NamedTuple):
 
 
 class Both(NamedTuple):
-    first: Any
-    second: Any
+    first: State
+    second: State
 
     def clear(self) -> None:
         clear(self.first)
@@ -89,7 +89,7 @@ class Both(NamedTuple):
 class Sampled(NamedTuple):
     """Estimates the multilinear extension by the mean over some random subsets."""
 
-    subsets: tuple[Any, ...]
+    subsets: tuple[State, ...]
     holds: np.ndarray  # [row, subset]: whether adding the row puts it into that subset
 
     def clear(self) -> None:

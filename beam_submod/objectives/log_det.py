@@ -9,18 +9,23 @@ import numpy as np
 
 from ..jit import helper
 from ..validate import number
-from .base import Fit, Table
+from .base import FitSample, Table
 from .blocks import CholeskyBlocks
+from .fit import Fit
+from .forms import LogDeterminant, Tangent
 from .measures.custom import Custom
 from .members import Members, compare, enrol
+from .pairwise import comparison_cost
 from .similarity import Similar, place, space_of, to_itself
 from .state import State
 
 _SPAN = 32  # members that a row is compared with at once
+_LEAST_SIGMA = 1e-3
+_SCALES = 0.1, 100.0  # of 1 / sigma², between which single precision can rank the swaps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LogDet(Similar):
+class LogDet(Similar[Fit]):
     """Rows that are spread out, outliers included: log det(I + K_S / sigma²). Monotone.
 
     Takes `similarity`, `gamma`, `scale` and `reference`. Its cosine is not clipped.
@@ -38,34 +43,50 @@ class LogDet(Similar):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("sigma", number("sigma", self.sigma, at_least=1e-3))
+        self._set("sigma", number("sigma", self.sigma, at_least=_LEAST_SIGMA))
 
     @property
     def _compiled(self) -> bool:
-        return not callable(self.similarity)
+        return not self._has_code
+
+    def _fit(self, sample: FitSample) -> Fit:
+        return self._fit_similarity(sample)
 
     def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
         points = place(fit, table.matrix)
-        space, rows, scale = space_of(fit, points), len(points), self.sigma**-2
+        space = space_of(fit, points)
+        rows = len(points)
+        scale = self.sigma**-2
         diagonal = scale * to_itself(fit, points)
         if isinstance(space, Custom):
             return lambda: CholeskyBlocks(space, scale, diagonal, min(table.capacity, rows))
         singles = np.log1p(diagonal)
         return lambda: Cholesky(
-            Members.of(space, table.capacity),
-            scale,
-            diagonal,
-            singles,
-            np.empty((rows + 1, min(table.capacity, rows))),
-            np.empty(rows, np.int32),
-            np.zeros(1, np.int64),
-            np.empty(rows),
-            np.zeros(rows, np.int32),
-            np.empty(table.capacity),
+            members=Members.of(space, table.capacity),
+            scale=scale,
+            diagonal=diagonal,
+            singles=singles,
+            factor=np.empty((rows + 1, min(table.capacity, rows))),
+            lines=np.empty(rows, np.int32),
+            taken=np.zeros(1, np.int64),
+            residual=np.empty(rows),
+            filled=np.zeros(rows, np.int32),
+            inverse_pivots=np.empty(table.capacity),
         )
 
     def _cost(self, fit: Fit, table: Table, size: int) -> float:
-        return size * (size / 8 + table.width / 2 + 20)
+        # An entry of the factor sums over half of the set on average, four entries at a time.
+        return size * (size / 8 + comparison_cost(table))
+
+    def _log_determinant(self, state: State) -> LogDeterminant | None:
+        low, high = _SCALES
+        if not (isinstance(state, Cholesky) and low <= state.scale <= high):
+            return None
+        return LogDeterminant(state.members.space, state.scale, state.diagonal)
+
+    def _tangent(self, fit: Fit, table: Table, state: State) -> Tangent | None:
+        """A row's gain is log(1 + its slope)."""
+        return None if self._log_determinant(state) is None else np.expm1
 
 
 class Cholesky(NamedTuple):

@@ -1,4 +1,4 @@
-"""The state of an objective that is a score for each row less a penalty for each similar pair."""
+"""Objectives that are a score for each row less a penalty for each similar pair."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,14 +6,63 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.hashing import number_densely
-from .base import Table
+from .base import OwnFit, Table
 from .blocks import PairwiseBlocks
+from .forms import PairPenalty, Tangent
 from .measures.custom import Custom
-from .measures.spaces import Space, SparsePoints
+from .measures.spaces import Sets, Space, SparsePoints
 from .members import Members, compare, enrol
+from .similarity import Similar, place, to_itself
 from .state import State
 
 _SPAN = 96  # members that a row is compared with before its floor is looked at again
+_EXP_COST = 20  # of the exponential in rbf, in the units of `Ground.cost`
+
+
+class PairPenalized(Similar[OwnFit]):
+    """What such objectives share. Their `_bind` ends in `pairwise`."""
+
+    _multilinear = True
+
+    @property
+    def _compiled(self) -> bool:
+        return not self._has_code
+
+    def _is_monotone(self) -> bool:
+        return False
+
+    def _cost(self, fit: OwnFit, table: Table, size: int) -> float:
+        return size * comparison_cost(table)
+
+    def _pair_penalty(self, state: State) -> PairPenalty | None:
+        if not isinstance(state, Pairwise):
+            return None
+        return PairPenalty(state.members.space, state.penalty)
+
+    def _tangent(self, fit: OwnFit, table: Table, state: State) -> Tangent | None:
+        """f is concave if sim is an inner product. A user's is not known to be one."""
+        if not isinstance(state, Pairwise | Summed) or _clips_cosines(state):
+            return None
+        own = state.penalty / 2 * to_itself(fit, place(fit, table.matrix))
+        return lambda gains: gains + own[: len(gains)]
+
+
+def comparison_cost(table: Table) -> float:
+    """The cost of sim for one pair of its rows, in the units of `Ground.cost`."""
+    return table.width / 2 + _EXP_COST
+
+
+def scores_of(state: State) -> np.ndarray:
+    """Each row's gain over the empty set, in a state that `pairwise` has made."""
+    assert isinstance(state, Pairwise | Summed | PairwiseBlocks)
+    return state.scores
+
+
+def _clips_cosines(state: "Pairwise | Summed") -> bool:
+    if isinstance(state, Summed):
+        return False
+    space = state.members.space
+    return not (isinstance(space, Sets) or space.gamma)
 
 
 class Pairwise(NamedTuple):
@@ -73,6 +122,7 @@ class Summed(NamedTuple):
 def pairwise(
     space: Space | Custom, scores: np.ndarray, penalty: float, table: Table
 ) -> Callable[[], State]:
+    """A maker of the quickest state for the space."""
     rows, capacity, shares = len(scores), table.capacity, table.shares
     if isinstance(space, Custom):
         return lambda: PairwiseBlocks(space, scores, penalty, shares)

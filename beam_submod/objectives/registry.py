@@ -1,7 +1,7 @@
 """Objectives by name, and as plain data."""
 
 import dataclasses
-from typing import Any
+from typing import Any, TypedDict
 
 from ..errors import FormatError, SubmodError
 from ..features.columns import Columns
@@ -17,7 +17,7 @@ from .relevance_diversity import RelevanceDiversity
 from .set_function import SetFunction
 from .targeted import Targeted
 
-BY_NAME: dict[str, Any] = {
+BY_NAME: dict[str, type] = {
     cls.name: cls
     for cls in (
         FacilityLocation,
@@ -32,7 +32,16 @@ BY_NAME: dict[str, Any] = {
 }
 
 
-def create(name: str, params: dict[str, Any]) -> Basic:
+class SavedTerm(TypedDict):
+    """One term of an objective as plain data."""
+
+    name: str
+    params: dict[str, object]
+    weight: float
+    columns: dict[str, Any]  # the arguments of `Objective.on`, as the user gave them
+
+
+def create(name: str, params: dict[str, object]) -> Basic:
     cls = BY_NAME[choice("the objective", name, list(BY_NAME))]
     known = [field.name for field in dataclasses.fields(cls)]
     for param in params:
@@ -43,7 +52,7 @@ def create(name: str, params: dict[str, Any]) -> Basic:
     return cls(**params)
 
 
-def to_data(objective: Objective) -> list[dict[str, Any]]:
+def to_data(objective: Objective) -> list[SavedTerm]:
     return [
         {
             "name": term.objective.name,
@@ -55,7 +64,7 @@ def to_data(objective: Objective) -> list[dict[str, Any]]:
     ]
 
 
-def from_data(data: list[dict[str, Any]]) -> Objective:
+def from_data(data: list[SavedTerm]) -> Objective:
     if any(term["name"] == SetFunction.name for term in data):
         raise FormatError(
             "the sketch uses a SetFunction, and bytes hold no code; pass it again as objective="

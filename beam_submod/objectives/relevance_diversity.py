@@ -9,17 +9,27 @@ from ..data.matrix import Matrix
 from ..errors import SubmodError
 from ..features.columns import Needs
 from ..validate import number
-from .base import Fit, Sample, Table
-from .pairwise import pairwise
+from .base import FitSample, Table
+from .fit import Fit
+from .pairwise import PairPenalized, pairwise
 from .similarity import Similar, place, space_of
 from .state import State
 
 _PENALTY = 0.1
-_SCORE_ROWS = 4096
+_SCORE_ROWS = 4096  # from which the scores' range is taken
+_LEAST_WORTH = 1e-9  # of the lowest score, so that it is picked if nothing else is left
+_SLIGHT = 0.05  # penalties that add up to a smaller share of the scores' range hardly count
+
+
+class RelevanceFit(Fit, total=False):
+    """These keys are there only with `diversity`."""
+
+    scores: list[float]  # the score that is rescaled to 0, and the span that is rescaled to 1
+    penalty: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RelevanceDiversity(Similar):
+class RelevanceDiversity(PairPenalized[RelevanceFit]):
     """High-scoring rows that differ: Σ scores − penalty · Σ over pairs of sim. Not monotone.
 
     Takes `similarity`, `gamma`, `scale`, `reference` and `idf`. Large sets can have a negative
@@ -35,7 +45,6 @@ class RelevanceDiversity(Similar):
     diversity: float | None = None
 
     name = "relevance-diversity"
-    _multilinear = True
     _later_params = ("idf", "diversity")
 
     def __post_init__(self) -> None:
@@ -48,17 +57,10 @@ class RelevanceDiversity(Similar):
             if self.penalty != _PENALTY:
                 raise SubmodError("give only one of penalty and diversity")
 
-    @property
-    def _compiled(self) -> bool:
-        return not callable(self.similarity)
-
     def _needs(self) -> Needs:
         return super()._needs()._replace(score=True)
 
-    def _is_monotone(self) -> bool:
-        return False
-
-    def _is_non_negative(self, fit: Fit | None) -> bool:
+    def _is_non_negative(self, fit: RelevanceFit | None) -> bool:
         return False
 
     def _unsampled(self) -> Similar:
@@ -72,8 +74,8 @@ class RelevanceDiversity(Similar):
     def _sample_size(self, kind: str, k: int) -> int:
         return max(super()._sample_size(kind, k), 0 if self.diversity is None else _SCORE_ROWS)
 
-    def _fit(self, sample: Sample) -> Fit:
-        fit = super()._fit(sample)
+    def _fit(self, sample: FitSample) -> RelevanceFit:
+        fit: RelevanceFit = {**self._fit_similarity(sample)}
         if self.diversity is not None:
             scores = sample.scores if len(sample.scores) else np.zeros(1)
             low, high = float(scores.min()), float(scores.max())
@@ -83,22 +85,22 @@ class RelevanceDiversity(Similar):
             fit["penalty"] = self.diversity / max(sample.k + sample.kept - 1, 1)
         return fit
 
-    def _worth(self, fit: Fit, scores: np.ndarray) -> np.ndarray:
+    def _worth(self, fit: RelevanceFit, scores: np.ndarray) -> np.ndarray:
         """With `diversity`, a row starts with the most that the other picks can take from it."""
         if self.diversity is None:
             return scores
         low, span = fit["scores"]
-        # The lowest score is still worth a little, so that it is picked if nothing else is left.
-        return (1 - self.diversity) * (scores - low) / span + self.diversity + 1e-9
+        return (1 - self.diversity) * (scores - low) / span + self.diversity + _LEAST_WORTH
 
-    def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
-        space, penalty = space_of(fit, place(fit, table.matrix)), fit.get("penalty", self.penalty)
+    def _bind(self, fit: RelevanceFit, table: Table) -> Callable[[], State]:
+        space = space_of(fit, place(fit, table.matrix))
+        penalty = fit.get("penalty", self.penalty)
         return pairwise(space, self._worth(fit, table.scores), penalty, table)
 
-    def _single_bounds(self, fit: Fit, matrix: Matrix, scores: np.ndarray) -> np.ndarray:
+    def _single_bounds(self, fit: RelevanceFit, matrix: Matrix, scores: np.ndarray) -> np.ndarray:
         return self._worth(fit, scores)
 
-    def _notes(self, fit: Fit, table: Table, picks: np.ndarray, k: int) -> list[str]:
+    def _notes(self, fit: RelevanceFit, table: Table, picks: np.ndarray, k: int) -> list[str]:
         return super()._notes(fit, table, picks, k) + self._on_penalty(table, picks, k)
 
     def _on_penalty(self, table: Table, picks: np.ndarray, k: int) -> list[str]:
@@ -108,13 +110,10 @@ class RelevanceDiversity(Similar):
         advice = "diversity=0.5 weighs the two whatever the scores' unit"
         if k > 1 and self.penalty > table.scores.max():
             return [f"penalty {self.penalty:g} is above every score, so it drowns them; {advice}"]
-        slight = self.penalty * (len(picks) - 1) < 0.05 * np.ptp(table.scores)
+        slight = self.penalty * (len(picks) - 1) < _SLIGHT * np.ptp(table.scores)
         if len(picks) > 1 and slight and scores.min() >= others.max():
             return [
                 f"penalty {self.penalty:g} had no effect: it is small beside the scores, and the "
                 f"picks are simply the highest; {advice}"
             ]
         return []
-
-    def _cost(self, fit: Fit, table: Table, size: int) -> float:
-        return size * (table.width / 2 + 20)

@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..data.matrix import Matrix, Sparse
 from ..errors import SubmodError
-from .base import Basic, Fit, Table
+from .base import Basic, Table
+from .fit import Fit
 from .state import State
+
+_CALL_COST = 50_000  # of a call to Python, in the units of `Ground.cost`
+_ROUNDING = 1e-9  # a value no further below 0 does not count as negative
 
 
 @dataclass(frozen=True, eq=False)
-class SetFunction(Basic):
+class SetFunction(Basic[Fit]):
     """Any submodular function. Guarantees rest on what is declared here: see `check_objective`.
 
     Args:
@@ -32,6 +36,7 @@ class SetFunction(Basic):
 
     name = "set-function"
     _compiled = False
+    _has_code = True
     _chunk_rows = 4096
 
     def __post_init__(self) -> None:
@@ -57,10 +62,18 @@ class SetFunction(Basic):
         return self._value(self._rows(table.matrix[:0]))
 
     def _cost(self, fit: Fit, table: Table, size: int) -> float:
-        return 50_000
+        return _CALL_COST
 
-    def _params(self) -> dict[str, Any]:
+    def _params(self) -> dict[str, object]:
         return {"monotone": bool(self.monotone), "non_negative": bool(self.non_negative)}
+
+    @property
+    def _has_own_gain(self) -> bool:
+        return self.gain is not None
+
+    def _undeclared(self) -> "SetFunction":
+        # Declared non-negative, it would raise at the first negative value and name no rows.
+        return replace(self, non_negative=False, gain=None)
 
     def _rows(self, matrix: Matrix) -> Any:
         if not isinstance(matrix, Sparse):
@@ -75,7 +88,7 @@ class SetFunction(Basic):
 
     def _value(self, chosen: Any) -> float:
         value = self._finite(self.fn(chosen), chosen)
-        if self.non_negative and value < -1e-9:
+        if self.non_negative and value < -_ROUNDING:
             raise SubmodError(
                 f"{self!r} is declared non-negative but gave {value:g} for a set of "
                 f"{chosen.shape[0]} rows; pass non_negative=False"

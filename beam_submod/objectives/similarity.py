@@ -1,7 +1,7 @@
 """Similarity between rows, for the objectives that are built on it."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
@@ -15,20 +15,28 @@ from ..features.arrays import as_matrix, check_finite
 from ..features.columns import RULES, Columns, Needs
 from ..features.inputs import is_table, parse
 from ..validate import choice, number, whole
-from .base import Basic, Fit, Sample, Table
+from .base import Basic, FitSample, OwnFit, Table
+from .fit import Fit, OwnSimilarity
 from .measures import custom, measure_of
 from .measures.mixed import fit_mixed
 from .measures.points import moments
+from .measures.spaces import Space
+from .measures.trials import check_similarity
 from .measures.wild import Tamed, tame
 from .weights import fit_rarity
 
 _NAMES = "auto", "cosine", "rbf", "tanimoto"
-_SCALE_ROWS = 4096
+_SCALE_ROWS = 4096  # from which scales and the weights of words are taken
+_NO_VARIANCE = 1e-300  # the inverse of a smaller one could overflow
+# By default there are so many reference rows for each pick, but within these limits.
+_REFERENCE_ROWS_A_PICK = 10
+_FEWEST_REFERENCE_ROWS, _MOST_REFERENCE_ROWS = 2048, 5120
+_LARGEST_REFERENCE_SIZE = 65_536  # that a user may ask for
 _NOTED_COLUMNS = 20  # one wild row of a wide array would otherwise fill the screen
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Similar(Basic):
+class Similar(Basic[OwnFit]):
     """The parameters that define sim.
 
     Args:
@@ -42,7 +50,7 @@ class Similar(Basic):
         idf: whether a word counts for less the more rows have it; by default, for text's cosine.
     """
 
-    similarity: str | Callable[[Any, Any], Any] = "auto"
+    similarity: str | OwnSimilarity = "auto"
     gamma: float | None = None
     scale: str = "auto"
     reference: Any = field(default=None, repr=False)
@@ -93,18 +101,43 @@ class Similar(Basic):
     def _shown(self) -> str:
         return "your own similarity" if callable(self.similarity) else self.similarity
 
-    def _params(self) -> dict[str, Any]:
+    def _params(self) -> dict[str, object]:
         if not callable(self.similarity):
             return super()._params()
         return {**super()._params(), "similarity": {"function": custom.name_of(self.similarity)}}
 
-    def _with_code(self, fit: Fit) -> Fit:
-        return {**fit, "function": self.similarity} if callable(self.similarity) else fit
+    def _with_code(self, fit: OwnFit) -> OwnFit:
+        if not callable(self.similarity):
+            return fit
+        fit = copy.copy(fit)
+        fit["function"] = self.similarity
+        return fit
 
-    def _error(self, fit: Fit) -> float:
-        return custom.ROUNDING if callable(self.similarity) else super()._error(fit)
+    def _error(self, fit: OwnFit) -> float:
+        return max(self._code_rounding, super()._error(fit))
 
-    def _notes(self, fit: Fit, table: Table, picks: np.ndarray, k: int) -> list[str]:
+    @property
+    def _has_code(self) -> bool:
+        return callable(self.similarity)
+
+    @property
+    def _code_rounding(self) -> float:
+        return custom.ROUNDING if self._has_code else 0.0
+
+    def _check_code(self, sample: FitSample, sets: Iterable[list[int]]) -> None:
+        if self._has_code:
+            # `_fit` would compare the reference rows, and name none of them in an error.
+            fit = self._fit_similarity(sample)
+            check_similarity(fit, place(fit, sample.matrix), sets)
+
+    @property
+    def _takes_reference(self) -> bool:
+        return True
+
+    def _with_reference(self, rows: Matrix) -> Basic:
+        return replace(self, reference=rows)
+
+    def _notes(self, fit: OwnFit, table: Table, picks: np.ndarray, k: int) -> list[str]:
         rows, notes = table.matrix, super()._notes(fit, table, picks, k)
         words = self.similarity == "tanimoto" and isinstance(rows, Sparse) and not rows.width
         if words and len(table.tags) > 1 and table.width == 1:
@@ -114,9 +147,10 @@ class Similar(Basic):
             )
         return notes
 
-    def _fit_notes(self, fit: Fit) -> list[str]:
-        if not (wild := fit.get("wild")):
+    def _fit_notes(self, fit: OwnFit) -> list[str]:
+        if "wild" not in fit:
             return []
+        wild = fit["wild"]
         listed = []
         for name, cell in wild[:_NOTED_COLUMNS]:
             noun = "column" if isinstance(name, str) else "feature"
@@ -144,7 +178,8 @@ class Similar(Basic):
         self._set("reference", matrix[np.arange(len(matrix))])
 
     def _reading(self, columns: Columns, rules: int) -> "Similar":
-        mixed, given = columns if columns.mixed else Columns(), self._given
+        mixed = columns if columns.mixed else Columns()
+        given = self._given
         if columns.mixed and self._measure:
             raise SubmodError(
                 f"{self._shown} takes neither categories nor missing numbers; use rbf or cosine, "
@@ -193,12 +228,16 @@ class Similar(Basic):
             return kind == "features" and self._is_rbf(kind)
         return self.scale == "standard"
 
+    def _takes_scales(self, kind: str) -> bool:
+        """Whether the columns' units or the width of rbf follow the data."""
+        return self._is_scaled(kind) or (self._is_rbf(kind) and self.gamma is None)
+
     def _sample_size(self, kind: str, k: int) -> int:
-        wanted = self._is_scaled(kind) or (self._is_rbf(kind) and self.gamma is None)
-        wanted = wanted or self._is_weighted(kind) or self._columns.mixed
+        wanted = self._takes_scales(kind) or self._is_weighted(kind) or self._columns.mixed
         return _SCALE_ROWS if wanted and self.reference is None else 0
 
-    def _basis(self, sample: Sample) -> Matrix:
+    def _basis(self, sample: FitSample) -> Matrix:
+        """The rows that stand for the data: the user's reference, or else the sample."""
         if self.reference is None:
             return sample.matrix
         if isinstance(self.reference, Sparse) != isinstance(sample.matrix, Sparse):
@@ -207,16 +246,15 @@ class Similar(Basic):
             ours, theirs = width_of(sample.matrix), width_of(self.reference)
             if ours and ours != theirs:
                 raise SubmodError(f"the rows have {ours} columns and the reference has {theirs}")
-            if (count := len(self._columns.categories or ())) and (
-                self.reference[:, -count:] % 1
-            ).any():
+            count = len(self._columns.categories or ())
+            if count and (self.reference[:, -count:] % 1).any():
                 raise SubmodError("a reference array must end in the categories, as whole numbers")
         return self.reference
 
-    def _tamed(self, matrix: Matrix, sample: Sample) -> Tamed:
+    def _tamed(self, matrix: Matrix, sample: FitSample) -> Tamed:
         """The rows from which scales are taken. The first release took them as they are."""
         scaled, rbf = self._is_scaled(sample.kind), self._is_rbf(sample.kind)
-        takes_scales = scaled or (rbf and self.gamma is None)
+        takes_scales = self._takes_scales(sample.kind)
         if self._columns.mixed:
             takes_scales = scaled or rbf or bool(self._columns.missing)
         if sample.rules == 1 or not takes_scales:
@@ -233,13 +271,14 @@ class Similar(Basic):
             return [[str(name), max(wild.values(), key=abs)]]
         return [[at, cell] for at, cell in sorted(wild.items())]
 
-    def _fit(self, sample: Sample) -> Fit:
-        matrix, rbf = self._basis(sample), self._is_rbf(sample.kind)
-        scaled = self._is_scaled(sample.kind)
+    def _fit_similarity(self, sample: FitSample) -> Fit:
+        """The part of a fit that defines sim."""
+        matrix = self._basis(sample)
+        rbf = self._is_rbf(sample.kind)
         fit: Fit = {"gamma": 0.0, "centre": None, "spread": None}  # only rbf has a gamma
         if self._measure:
-            fit.update(measure=self._measure, definite=self._definite)
-        variance = 0.0
+            fit["measure"] = self._measure
+            fit["definite"] = self._definite
         if self._is_weighted(sample.kind):
             if rbf or not isinstance(matrix, Sparse):
                 what = "similarity" if self._measure else "cosine"
@@ -248,42 +287,59 @@ class Similar(Basic):
         matrix, wild, rounded = self._tamed(matrix, sample)
         if wild:
             fit["wild"] = self._named(wild, sample.kind)
+        scales, variance = self._fit_scales(matrix, sample.kind)
+        fit.update(scales)
+        if len(rounded) and fit["centre"] is not None:
+            fit["spread"] = _hiding_errors(fit["centre"], fit["spread"], rounded)
+        if rbf:
+            fit["gamma"] = self.gamma or (1 / variance if variance > _NO_VARIANCE else 1.0)
+        if callable(self.similarity):
+            fit["function"] = self.similarity
+        return fit
+
+    def _fit_scales(self, matrix: Matrix, kind: str) -> tuple[Fit, float]:
+        """The keys that place rows as points, and the sum of those points' variances."""
+        scaled, rbf = self._is_scaled(kind), self._is_rbf(kind)
         if isinstance(matrix, Sparse):
             if scaled:
-                raise SubmodError(f"{self.name}: {sample.kind} input is sparse; use scale none")
-            if len(matrix) and rbf:
-                means = np.bincount(number_densely(matrix.columns)[0], matrix.values) / len(matrix)
-                variance = matrix.values @ matrix.values / len(matrix) - means @ means
-        elif self._columns.mixed:
-            layout, variance = fit_mixed(matrix, self._columns, scaled, rbf)
-            fit.update(layout)
-        elif len(matrix) and (scaled or (rbf and self.gamma is None) or self.reference is not None):
-            means, variances = moments(matrix)
-            # Distances ignore the centre, but their rounding errors do not. With a width that
-            # does not follow the data, one outlier could drag the mean far from all other rows.
-            if rbf and self.gamma is not None:
-                fit["centre"] = np.median(matrix, axis=0).astype(np.float64)
-            elif scaled or rbf:
-                fit["centre"] = means
-            if scaled:
-                fit["spread"] = np.sqrt(np.where(variances > 0, variances, 1.0))
-            variance = float(np.count_nonzero(variances) if scaled else variances.sum())
-        if len(rounded) and fit["centre"] is not None:
-            fit["spread"] = _hiding_errors(fit, rounded)
-        if rbf:
-            fit["gamma"] = self.gamma or (1 / float(variance) if variance > 1e-300 else 1.0)
-        return self._with_code(fit)
+                raise SubmodError(f"{self.name}: {kind} input is sparse; use scale none")
+            return {}, _sparse_variance(matrix) if rbf and len(matrix) else 0.0
+        if self._columns.mixed:
+            return fit_mixed(matrix, self._columns, scaled, rbf)
+        if not len(matrix) or not (self._takes_scales(kind) or self.reference is not None):
+            return {}, 0.0
+        means, variances = moments(matrix)
+        scales: Fit = {}
+        # Distances ignore the centre, but their rounding errors do not. With a width that
+        # does not follow the data, one outlier could drag the mean far from all other rows.
+        if rbf and self.gamma is not None:
+            scales["centre"] = np.median(matrix, axis=0).astype(np.float64)
+        elif scaled or rbf:
+            scales["centre"] = means
+        if not scaled:
+            return scales, float(variances.sum())
+        scales["spread"] = np.sqrt(np.where(variances > 0, variances, 1.0))
+        return scales, float(np.count_nonzero(variances))
 
 
-def _hiding_errors(fit: Fit, rounded: np.ndarray) -> np.ndarray:
-    """The spreads, with these constant columns in units so large that rounding errors vanish."""
-    spread = np.ones(len(fit["centre"])) if fit["spread"] is None else fit["spread"].copy()
-    spread[rounded] = np.maximum(np.abs(fit["centre"][rounded]), 1.0)
+def _sparse_variance(matrix: Sparse) -> float:
+    """The sum of the columns' variances."""
+    codes, _ = number_densely(matrix.columns)
+    means = np.bincount(codes, matrix.values) / len(matrix)
+    return float(matrix.values @ matrix.values / len(matrix) - means @ means)
+
+
+def _hiding_errors(
+    centre: np.ndarray, spread: np.ndarray | None, rounded: np.ndarray
+) -> np.ndarray:
+    """The spreads, with the `rounded` columns in units so large that their errors vanish."""
+    spread = np.ones(len(centre)) if spread is None else spread.copy()
+    spread[rounded] = np.maximum(np.abs(centre[rounded]), 1.0)
     return spread
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Referenced(Similar):
+class Referenced(Similar[OwnFit]):
     """For objectives that compare each row with reference rows.
 
     Args:
@@ -295,7 +351,8 @@ class Referenced(Similar):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.reference_size is not None:
-            self._set("reference_size", whole("reference_size", self.reference_size, 1, 65_536))
+            size = whole("reference_size", self.reference_size, 1, _LARGEST_REFERENCE_SIZE)
+            self._set("reference_size", size)
 
     @property
     def _samples_reference(self) -> bool:
@@ -306,13 +363,20 @@ class Referenced(Similar):
         return self.reference_size
 
     def _reference_rows(self, k: int) -> int:
-        return self.reference_size or min(max(2048, 10 * k), 5120)
+        wanted = max(_REFERENCE_ROWS_A_PICK * k, _FEWEST_REFERENCE_ROWS)
+        return self.reference_size or min(wanted, _MOST_REFERENCE_ROWS)
+
+    @property
+    def _given_rows(self) -> str | None:
+        return None if self.reference is None else "the reference rows"
 
     def _sample_size(self, kind: str, k: int) -> int:
         return max(_SCALE_ROWS, self._reference_rows(k)) if self.reference is None else 0
 
-    def _fit(self, sample: Sample) -> Fit:
-        fit, rows = super()._fit(sample), self._basis(sample)
+    def _fit_reference(self, sample: FitSample) -> Fit:
+        """The part of a fit that defines sim, with the reference rows."""
+        fit = self._fit_similarity(sample)
+        rows = self._basis(sample)
         if self.reference is None:
             rows = rows[: self._reference_rows(sample.k)]
         fit["reference"] = place(fit, rows)
@@ -326,7 +390,7 @@ def place(fit: Fit, matrix: Matrix) -> Matrix:
     return measure_of(fit).place(fit, matrix)
 
 
-def to_reference(fit: Fit, points: Any, precise: bool) -> np.ndarray:
+def to_reference(fit: Fit, points: Matrix, precise: bool) -> np.ndarray:
     """sim of each point to each reference row, with negative cosines left for callers to clip."""
     return measure_of(fit).compare(fit, points, fit["reference"], precise)
 
@@ -335,7 +399,7 @@ def to_itself(fit: Fit, points: Matrix) -> np.ndarray:
     return measure_of(fit).to_itself(fit, points)
 
 
-def space_of(fit: Fit, points: Matrix) -> Any:
+def space_of(fit: Fit, points: Matrix) -> Space | custom.Custom:
     return measure_of(fit).space_of(fit, points)
 
 

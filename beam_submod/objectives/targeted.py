@@ -17,17 +17,27 @@ from ..features.extract import extract
 from ..features.inputs import is_table, parse
 from ..validate import number
 from . import copies
-from .base import Fit, Objective, Sample, Table
+from .base import Basic, FitSample, Objective, Table
+from .fit import Fit
+from .forms import MaximaAndRoots
 from .served import Served, shares
 from .similarity import Similar, coordinates, place, to_reference
 from .state import State
 
 _MOST_EXAMPLES = 4096
 _READ = "features of the examples"  # the one key of a query that has been read, as it is saved
+_LEAST_RADIUS = 0.001
+_CELLS_COST, _MEMBER_COST = 200, 20  # of a gain, in the units of `Ground.cost`
+
+
+class TargetedFit(Fit):
+    """Its `reference` has the examples."""
+
+    cells: copies.Partitions
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Targeted(Similar):
+class Targeted(Similar[TargetedFit]):
     """Rows like the examples but unlike each other, with every example served. Monotone.
 
     It is the mean over the examples q of max_{e∈S} sim(q, e) + √(1 + t_q) − 1, where t_q adds up
@@ -43,10 +53,16 @@ class Targeted(Similar):
     radius: float = 0.1
 
     name = "targeted"
+    _has_prices = True
+    _given_rows = "the examples"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("radius", number("radius", self.radius, at_least=0.001))
+        self._set("radius", number("radius", self.radius, at_least=_LEAST_RADIUS))
+
+    @property
+    def _query(self) -> object:
+        return self.query
 
     @property
     def _examples(self) -> Matrix | None:
@@ -60,7 +76,7 @@ class Targeted(Similar):
             )
         return self._with_query({_READ: matrix[once]})
 
-    def _with_query(self, query: Any) -> "Targeted":
+    def _with_query(self, query: object) -> "Targeted":
         other = copy.copy(self)
         other._set("query", query)
         return other
@@ -79,37 +95,45 @@ class Targeted(Similar):
             return needs
         return needs._replace(width=width_of(examples) - len(self._columns.categories or ()))
 
-    def _fit(self, sample: Sample) -> Fit:
-        fit, examples, rows = super()._fit(sample), self._examples, self._basis(sample)
+    def _fit(self, sample: FitSample) -> TargetedFit:
+        fit = self._fit_similarity(sample)
+        examples, rows = self._examples, self._basis(sample)
         assert examples is not None
         if len(rows) and _form(examples) != _form(rows):
             raise SubmodError(f"the query has {_form(examples)}, and the rows have {_form(rows)}")
         fit["reference"] = place(fit, examples)
-        fit["cells"] = copies.fit_cells(fit, coordinates(fit, fit["reference"]), self.radius)
-        return fit
+        cells = copies.fit_cells(fit, coordinates(fit, fit["reference"]), self.radius)
+        return {**fit, "cells": cells}
 
-    def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
+    def _bind(self, fit: TargetedFit, table: Table) -> Callable[[], State]:
         points = place(fit, table.matrix)
         sims = to_reference(fit, points, precise=True)
-        entries, (rows, examples) = Sparse(*shares(sims)), sims.shape
+        rows, examples = sims.shape
+        entries = Sparse(*shares(sims))
         cells, count = copies.cells(fit["cells"], coordinates(fit, points), entries)
         return lambda: Served(
-            sims,
-            entries.starts,
-            entries.columns,
-            entries.values,
-            cells,
-            rows - table.kept,
-            np.zeros(examples),
-            np.ones(examples),
-            np.zeros(count),
-            np.zeros(max(rows, table.capacity) + 1, np.int64),
-            np.zeros(rows, bool),
+            sims=sims,
+            starts=entries.starts,
+            examples=entries.columns,
+            amounts=entries.values,
+            cells=cells,
+            free=rows - table.kept,
+            best=np.zeros(examples),
+            totals=np.ones(examples),
+            filled=np.zeros(count),
+            members=np.zeros(max(rows, table.capacity) + 1, np.int64),
+            outdone=np.zeros(rows, bool),
         )
 
-    def _cost(self, fit: Fit, table: Table, size: int) -> float:
+    def _cost(self, fit: TargetedFit, table: Table, size: int) -> float:
         """The size counts only to cut short the swaps of large sets, which gain under 0.1%."""
-        return len(fit["reference"]) + 200 + 20 * size
+        return len(fit["reference"]) + _CELLS_COST + _MEMBER_COST * size
+
+    def _priced_form(self, fit: TargetedFit, state: State) -> MaximaAndRoots:
+        """The totals count near-copies in full, unless they are those of kept rows."""
+        assert isinstance(state, Served)
+        amounts = Sparse(state.starts, state.examples, state.amounts_beside_kept())
+        return MaximaAndRoots(state.sims, amounts)
 
 
 def _read(query: Any, needs: Needs, columns: Columns) -> Matrix:
@@ -132,24 +156,24 @@ def _read(query: Any, needs: Needs, columns: Columns) -> Matrix:
     return parse([(needs, columns)], query, None, None, "query", None).rows.matrices[0]
 
 
-def _is_record(row: Any) -> bool:
+def _is_record(row: object) -> bool:
     return isinstance(row, Mapping) or hasattr(row, "_asdict") or hasattr(row, "__dict__")
 
 
 def _form(matrix: Matrix) -> str:
     width = width_of(matrix)
-    return f"{width} {'sparse ' * isinstance(matrix, Sparse)}columns" if width else "text or tokens"
+    if not width:
+        return "text or tokens"
+    return f"{width} sparse columns" if isinstance(matrix, Sparse) else f"{width} columns"
 
 
-def lacks_examples(part: Objective) -> bool:
-    return isinstance(part, Targeted) and part.query is None
-
-
-def with_query(objective: Objective, query: Any) -> Objective:
+def with_query(objective: Objective, query: object) -> Objective:
     """The objective with these examples in each targeted part that has none."""
     if query is None or not isinstance(objective, Objective):
         return objective
-    parts: list[Any] = [term.objective for term in objective._terms]
-    if not any(map(lacks_examples, parts)):
+    parts = [term.objective for term in objective._terms]
+    waiting = [part for part in parts if isinstance(part, Targeted) and part.query is None]
+    if not waiting:
         raise SubmodError("a query is for the objective targeted, where that has none of its own")
-    return objective._with([p._with_query(query) if lacks_examples(p) else p for p in parts])
+    given: dict[Basic, Basic] = {part: part._with_query(query) for part in waiting}
+    return objective._with([given.get(part, part) for part in parts])

@@ -10,9 +10,7 @@ from fractions import Fraction
 from statistics import NormalDist, fmean
 from typing import NamedTuple
 
-from ..objectives import Targeted
 from ..objectives.base import Basic, Objective
-from ..objectives.similarity import Referenced
 from ..summary import Summary
 
 _ALL_ROWS = "all rows"
@@ -43,11 +41,7 @@ class Scope(NamedTuple):
 
 
 def _rows_served(part: Basic) -> str | None:
-    if isinstance(part, Targeted):
-        return "the examples"
-    if isinstance(part, Referenced):
-        return _ALL_ROWS if part.reference is None else "the reference rows"
-    return None
+    return _ALL_ROWS if part._samples_reference else part._given_rows
 
 
 @dataclass(frozen=True, kw_only=True)

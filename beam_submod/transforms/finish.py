@@ -133,7 +133,8 @@ def _weights(state: KeyState, outcome: Outcome) -> tuple[Any, Any, list[int] | N
     if not outcome.picks or outcome.function is None:
         return None, None, []
     term, place = similar_term(state.job.settings.objective)
-    fit = {name: part for name, part in outcome.function.fits[term].items() if name != "reference"}
+    fit = outcome.function.fits[term].copy()
+    fit.pop("reference", None)
     points, sample = outcome.picks.matrices[place], outcome.sample
     if state.job.passes == 2 and not state.earlier:
         return as_data(fit), points, None

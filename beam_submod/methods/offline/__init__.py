@@ -84,7 +84,9 @@ def solve(offline: str | Offline, ground: Ground, k: int, seed: int) -> tuple[np
 
 
 def _resolved(name: str, monotone: bool) -> str:
-    return name if name != "auto" else "greedy" if monotone else "guided"
+    if name != "auto":
+        return name
+    return "greedy" if monotone else "guided"
 
 
 def _call(offline: Offline, ground: Ground, k: int, rng: np.random.Generator) -> np.ndarray:
@@ -100,7 +102,9 @@ def _call(offline: Offline, ground: Ground, k: int, rng: np.random.Generator) ->
 
     def value(indices: Iterable[int]) -> float:
         rows = checked(indices, len(ground))
-        fits = ground if len(rows) <= k else ground.function.bind(ground.rows[rows], len(rows))
-        return ground.empty_value + fits.gained(rows if fits is ground else fits.everything)
+        if len(rows) <= k:
+            return ground.empty_value + ground.gained(rows)
+        larger = ground.function.bind(ground.rows[rows], len(rows))  # the ground holds only k
+        return ground.empty_value + larger.gained(larger.everything)
 
     return checked(offline.fn(value, len(ground), k, rng), k)

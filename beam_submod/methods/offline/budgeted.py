@@ -74,6 +74,6 @@ def _swapped(ground: Ground, budget: Budget, members: np.ndarray) -> np.ndarray:
     left = int(work)
     for _ in range(_ROUNDS):
         if left > 0 and len(members):
-            left = view.run(swap_members, members, view.singles, ground.tiny * 1e3, left)
+            left = view.run(swap_members, members, view.singles, ground.least_swap, left)
             members = topped_up(ground, budget, members)
     return members

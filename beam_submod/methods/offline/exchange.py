@@ -2,64 +2,69 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from ...data.matrix import Matrix
 from ...jit import in_place, kernel
+from ...objectives.fit import Fit
 from ...objectives.function import Ground
-from ...objectives.log_det import Cholesky
 from ...objectives.measures.panel import is_narrow
 from ...objectives.similarity import place, to_reference
 
-_SCALES = 0.1, 100.0  # of 1 / sigma², between which single precision can rank the swaps
 _CELLS = 1 << 16  # similarities that are held at once
-_LEAST_RATIO = 1 + 1e-7
+_BLOCK_ROWS = 256  # a block of those has a multiple of so many rows
+_LEAST_RATIO = 1 + 1e-7  # of the determinants after and before a swap that is worth making
 _LARGE = 256  # members from which it pays to rule rows out by a part of them
 _TRIED = 256  # rows that show which members are the closest to most
 _ROUGH = 1e-3  # the error of sums over rough similarities
-
-
-def has_determinant(ground: Ground) -> bool:
-    """Whether `Determinant` applies."""
-    state = ground.states[0] if len(ground.states) == 1 else None
-    return isinstance(state, Cholesky) and _SCALES[0] <= state.scale <= _SCALES[1]
+_CLOSEST_PART = 4  # one in so many members serves to rule rows out
+_SMALL_HALF = 32  # a matrix with a smaller half is inverted whole
+_NEGLIGIBLE = 1e-12  # products of a few larger entries are no denormals in single precision
 
 
 class Determinant:
-    """Swaps into one set of a log-det ground.
+    """Swaps into one set of a ground that has a `log_determinant`.
 
     Let A = I + K/σ² over the set, b a row's column of K/σ², and u = A⁻¹b. If the row takes the
     place of member j, det A is multiplied by (1 + its own K/σ² - b·u)·A⁻¹_jj + u_j².
     """
 
     def __init__(self, ground: Ground, members: np.ndarray) -> None:
-        self._state, self._fit = ground.states[0], ground.function.fits[0]
-        self._matrix, self._size = ground.tables[0].matrix, len(members)
-        self._set = np.concatenate([members, np.arange(len(ground), len(self._matrix))])  # kept
+        form = ground.log_determinant
+        assert form is not None
+        self._form = form
+        self._fit = ground.function.fits[0]
+        self._matrix = ground.tables[0].matrix
+        self._size = len(members)
+        kept = np.arange(len(ground), len(self._matrix))
+        self._set = np.concatenate([members, kept])
         points = place(self._fit, self._matrix[self._set])
-        among = self._state.scale * _sims(self._fit, points, points, precise=True)
+        among = self._form.scale * _sims(self._fit, points, points, precise=True)
         self._among = np.eye(len(among)) + _flushed(among)
         self._inverse = _inverted(self._among)
 
     def promising(self, rows: np.ndarray) -> np.ndarray:
         """Those of the outside rows that have a swap which gains, the best first."""
-        scale, pivots = self._state.scale, self._inverse.diagonal()[: self._size].copy()
+        scale = self._form.scale
+        pivots = self._inverse.diagonal()[: self._size].copy()
         rough = _flushed(scale * self._inverse).astype(np.float32)
         rows = self._uncertain(rows, 1 - pivots.max())
         ratios = np.empty(len(rows))
         for span, sims in self._rough_blocks(rows, self._set):
-            diagonal = 1 + self._state.diagonal[rows[span]]
+            diagonal = 1 + self._form.diagonal[rows[span]]
             ratios[span] = _best_ratios(sims, rough @ sims, scale, diagonal, pivots)
         gaining = np.flatnonzero(ratios > _LEAST_RATIO)
         return rows[gaining[np.argsort(-ratios[gaining], kind="stable")]]
 
     def swapped(self, rows: np.ndarray) -> np.ndarray:
         """The set after each of the outside rows in turn has made its best swap, if that gains."""
-        every, state = np.concatenate([self._set, rows]), self._state
+        every = np.concatenate([self._set, rows])
         points = place(self._fit, self._matrix[every])
-        columns = state.scale * _sims(self._fit, points[len(self._set) :], points, precise=True)
-        return every[_swap_in(self._inverse.copy(), columns, 1 + state.diagonal[rows], self._size)]
+        sims = _sims(self._fit, points[len(self._set) :], points, precise=True)
+        diagonal = 1 + self._form.diagonal[rows]
+        places = _swap_in(self._inverse.copy(), self._form.scale * sims, diagonal, self._size)
+        return every[places]
 
     def _uncertain(self, rows: np.ndarray, least: float) -> np.ndarray:
         """Without rows that a part of the set already shows to have no swap that gains.
@@ -70,10 +75,12 @@ class Determinant:
         if len(self._set) < _LARGE or len(rows) < 4 * _TRIED:
             return rows
         _, sims = next(self._rough_blocks(rows[:: len(rows) // _TRIED], self._set))
-        closest, scale = np.argsort(-np.einsum("ij,ij->i", sims, sims)), self._state.scale
-        part = closest[: len(closest) // 4]
+        scale = self._form.scale
+        closest = np.argsort(-np.einsum("ij,ij->i", sims, sims))
+        part = closest[: len(closest) // _CLOSEST_PART]
         whitening = np.linalg.cholesky(_inverted(self._among[np.ix_(part, part)])).T
-        whitening, left = _flushed(scale * whitening).astype(np.float32), self._state.diagonal[rows]
+        whitening = _flushed(scale * whitening).astype(np.float32)
+        left = self._form.diagonal[rows]
         for span, sims in self._rough_blocks(rows, self._set[part]):
             entries = whitening @ sims
             left[span] -= np.einsum("ij,ij->j", entries, entries)
@@ -83,21 +90,24 @@ class Determinant:
         self, rows: np.ndarray, members: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """The members' similarities to some of the rows at a time, in single precision."""
-        space, step = self._state.members.space, max(_CELLS // len(members) // 256, 1) * 256
-        points = None if is_narrow(space) else place(self._fit, self._matrix[members])
-        for start in range(0, len(rows), step):
-            span = slice(start, start + step)
-            if points is None:
+        step = max(_CELLS // len(members) // _BLOCK_ROWS, 1) * _BLOCK_ROWS
+        spans = (slice(start, start + step) for start in range(0, len(rows), step))
+        space = self._form.space
+        if is_narrow(space):
+            for span in spans:
                 yield span, _rough_rbf(space.points, space.gamma, rows[span], members)
-                continue
-            sims = _sims(self._fit, place(self._fit, self._matrix[rows[span]]), points, False)
+            return
+        others = place(self._fit, self._matrix[members])
+        for span in spans:
+            points = place(self._fit, self._matrix[rows[span]])
+            sims = _sims(self._fit, points, others, precise=False)
             yield span, np.ascontiguousarray(_flushed(sims).T, np.float32)
 
 
 def _inverted(matrix: np.ndarray) -> np.ndarray:
     """Of a positive definite matrix. By halves, most of the work is in quick matrix products."""
     half = len(matrix) // 2
-    if half < 32:
+    if half < _SMALL_HALF:
         return np.linalg.inv(matrix)
     first = _inverted(matrix[:half, :half])
     solved = first @ matrix[:half, half:]
@@ -108,10 +118,10 @@ def _inverted(matrix: np.ndarray) -> np.ndarray:
 
 def _flushed(matrix: np.ndarray) -> np.ndarray:
     """Without the entries whose products would be denormal, which is slow."""
-    return matrix * (np.abs(matrix) > 1e-12)
+    return matrix * (np.abs(matrix) > _NEGLIGIBLE)
 
 
-def _sims(fit: dict[str, Any], points: Any, others: Any, precise: bool) -> np.ndarray:
+def _sims(fit: Fit, points: Matrix, others: Matrix, precise: bool) -> np.ndarray:
     return to_reference({**fit, "reference": others}, points, precise)
 
 

@@ -1,34 +1,36 @@
 """Greedy and swaps for the pairwise objectives, in which a pick lowers each gain by a known sum."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...jit import kernel
 from ...objectives.function import Ground
 from ...objectives.measures.panel import LANES, Panel, is_narrow, sweep
-from ...objectives.measures.spaces import between
-from ...objectives.pairwise import Pairwise
+from ...objectives.measures.spaces import Space, between
 
 _BLOCK = 256  # rows whose gains are brought up to date together
 
 
 def suits_blocks(ground: Ground, rows: np.ndarray) -> bool:
     """Whether `greedy_in_blocks` applies and pays."""
-    state = ground.states[0] if len(ground.states) == 1 else None
-    return len(rows) > _BLOCK and isinstance(state, Pairwise) and is_narrow(state.members.space)
+    if len(rows) <= _BLOCK:
+        return False
+    pairs = ground.pair_penalty
+    return pairs is not None and is_narrow(pairs.space)
 
 
 def greedy_in_blocks(
     ground: Ground, count: int, rows: np.ndarray, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As `greedy`. Rows of like gain share a block, so that hopeless blocks are never looked at."""
-    state = ground.states[0]
+    """As `greedy`. Rows of like gain share a block, so that blocks of low gain are passed over."""
+    pairs = ground.pair_penalty
+    assert pairs is not None
+    space, penalty = pairs
+    assert is_narrow(space)
     gains = ground.gains(start, rows) if len(start) else ground.singles[rows]
-    order, space = np.argsort(-gains, kind="stable"), state.members.space
+    order = np.argsort(-gains, kind="stable")
     panel = Panel.holding(space, space.points[rows[order]], len(rows))
-    penalty = ground.function.terms[0].weight * state.penalty
     return _greedy(panel, rows, order, gains[order], penalty, count, ground.tiny)
 
 
@@ -77,7 +79,7 @@ def _greedy(
 
 @kernel
 def pairwise_swaps(
-    space: Any, penalty: float, gains: np.ndarray, members: np.ndarray, tiny: float
+    space: Space, penalty: float, gains: np.ndarray, members: np.ndarray, tiny: float
 ) -> None:
     """One round of swaps, as `swap_members`. `gains` are those of all rows over the members.
 

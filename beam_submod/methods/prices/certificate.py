@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -10,14 +10,23 @@ from ...data.hashing import occurrences
 from ...data.rows import Rows
 from ...errors import FormatError
 from ...limits import Limit
-from ...limits.best import Best, Costs, best_of, highest
+from ...limits.best import Best, Costs, SavedBest, best_of, highest
 from ...objectives.function import NO_ROWS, Function, Ground
 from ..offline.budgeted import good_set
 from .fit import Pricing, lasting_prices
 from .terms import Prices, scores_of
 
-_POOR = 0.7
+_POOR = 0.7  # a row is poor if it gains less than this share of the least score of a pick
+_HELD_SETS, _SPARE_ROWS = 4, 192  # there is room for the rows of so many sets, and so many more
 _HELD_BYTES = 3 << 20  # twice this must fit into a parcel
+
+
+class SavedCertificate(TypedDict):
+    prices: list[list[np.ndarray]]  # each term's ids and levels
+    dropped: SavedBest
+    held: list[object] | None  # as from `Rows.to_data`
+    scores: np.ndarray
+    limit: float
 
 
 @dataclass(frozen=True)
@@ -116,7 +125,10 @@ class Certificate:
         return self.dropped.limit.ground(self.function, rows)
 
     def _room(self, like: Rows, picks: int) -> int:
-        return max(min(4 * picks + 192, _HELD_BYTES * len(like) // max(like.nbytes, 1)), 1)
+        """How many rows like these it may hold, if a set has so many picks."""
+        wanted = _HELD_SETS * picks + _SPARE_ROWS
+        fitting = _HELD_BYTES * len(like) // max(like.nbytes, 1)
+        return max(min(wanted, fitting), 1)
 
     def _scored(self, ground: Ground, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those of the rows that could be among the best, and their scores."""
@@ -150,7 +162,8 @@ class Certificate:
         self, table: Rows, rows: np.ndarray, scores: np.ndarray, room: int
     ) -> "Certificate":
         """Past twice its room, it keeps only the rows that score best."""
-        old, (scores, costs) = len(self.scores), self._with_held(scores, _costs(table, rows))
+        old = len(self.scores)
+        scores, costs = self._with_held(scores, _costs(table, rows))
         if len(scores) <= 2 * room:
             return replace(self, held=(*self.held, table[rows]), scores=scores)
         stay = np.zeros(len(scores), bool)
@@ -172,7 +185,7 @@ class Certificate:
         scores = scores_of(ground, ground.everything, prices)
         return replace(self, prices=prices, held=(ground.rows,), scores=scores)
 
-    def to_data(self) -> dict[str, Any]:
+    def to_data(self) -> SavedCertificate:
         return {
             "prices": [list(prices) for prices in self.prices],
             "dropped": self.dropped.to_data(),
@@ -182,12 +195,12 @@ class Certificate:
         }
 
     @staticmethod
-    def from_data(data: dict[str, Any], function: Function, limit: Limit) -> "Certificate":
+    def from_data(data: SavedCertificate, function: Function, limit: Limit) -> "Certificate":
         held = (Rows.from_data(data["held"]),) if data["held"] else ()
         prices = [Prices(*saved) for saved in data["prices"]]
-        if len(data["scores"]) != sum(map(len, held)) or any(
-            not len(ids) == len(np.unique(ids)) == len(levels) for ids, levels in prices
-        ):
+        each_row_scored = len(data["scores"]) == sum(map(len, held))
+        each_id_once = all(len(ids) == len(np.unique(ids)) == len(levels) for ids, levels in prices)
+        if not (each_row_scored and each_id_once):
             raise FormatError("the saved prices have parts of different lengths")
         dropped = best_of(limit, data["dropped"])
         return Certificate(function, prices, dropped, held, data["scores"], data["limit"])

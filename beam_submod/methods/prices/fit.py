@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...limits.best import Best, highest
-from ...objectives.facility_location import FacilityLocation
 from ...objectives.function import Ground
 from . import kernels
-from .terms import Cells, Columns, Prices, columns_of
+from .terms import Cells, PricedColumns, Prices, columns_of
 
 Levels = list[np.ndarray]  # of each term's columns
 _CLOSE = 0.01  # a bound within this share of a known set is left as it is
@@ -19,6 +18,8 @@ _STALLED = 0.001  # a round that lowers the bound by a smaller share is the last
 _PACE, _FASTER, _SLOWER = 0.3, 1.1, 0.75  # of Polyak's step, after a success and a failure
 _MOMENTUM = 0.6
 _MOST_EXCESS = 2.0  # or a token that all rows hold would set the step for all
+_SETS_A_ROUND, _SPARE_ROWS = 2, 64  # a round adds the rows of so many sets, and so many more
+_NEAREST_SHARE = 0.4  # of its lead over the second, which a nearest pick's first score gets
 
 
 class Priced(NamedTuple):
@@ -36,8 +37,10 @@ class Pricing:
     def __init__(
         self, ground: Ground, prices: list[Prices], dropped: Best, picks: np.ndarray
     ) -> None:
-        self.terms, self._costs = columns_of(ground, ground.everything, prices), ground.rows.costs
-        self._dropped, self._picks = dropped, picks  # a good set of the ground's rows
+        self.terms = columns_of(ground, ground.everything, prices)
+        self._costs = ground.rows.costs
+        self._dropped = dropped
+        self._picks = picks  # a good set of the ground's rows
         self.reached = [term.reached(picks) for term in self.terms]
 
     def priced(self, levels: Levels) -> Priced:
@@ -48,15 +51,15 @@ class Pricing:
 
     def fit(self, known: float) -> Priced:
         """`known` is the gain of the best set known."""
-        terms, target = self.terms, known * (1 + _CLOSE)
-        reached = self.reached
+        terms, reached = self.terms, self.reached
+        target = known * (1 + _CLOSE)
         given = [term.given for term in terms]
         best = self.priced([_start(t, r, self._picks) for t, r in zip(terms, reached, strict=True)])
         if best.bound > target and any(level.any() for level in given):
             best = min(best, self.priced(given), key=lambda priced: priced.bound)
         # A floor at the third nearest pick leaves few of facility location's cells to look at.
         lowest = [
-            np.maximum(term.given, levels[2] * (term.form == kernels.NEAREST))
+            np.maximum(term.given, levels[2] if term.form == kernels.NEAREST else 0.0)
             for term, levels in zip(terms, reached, strict=True)
         ]
         latest, rows, pace = best, self._picks, _PACE
@@ -64,7 +67,7 @@ class Pricing:
             if best.bound <= target:
                 break
             scored = latest.scores, self._costs
-            count = 2 * self._dropped.set_size(*scored) + 64
+            count = _SETS_A_ROUND * self._dropped.set_size(*scored) + _SPARE_ROWS
             rows = np.union1d(rows, highest(self._dropped.merits(*scored), count))
             levels, pace = self._descend(rows, latest.levels, lowest, known, pace)
             latest = self.priced(levels)
@@ -78,7 +81,8 @@ class Pricing:
         self, rows: np.ndarray, levels: Levels, lowest: Levels, known: float, pace: float
     ) -> tuple[Levels, float]:
         """The best levels found for these rows alone. Steps are Polyak's, with momentum."""
-        terms, costs = self.terms, None if self._costs is None else self._costs[rows]
+        terms = self.terms
+        costs = None if self._costs is None else self._costs[rows]
         cells = [term.cells(rows, low) for term, low in zip(terms, lowest, strict=True)]
         scales = [
             np.maximum(reached[0], kernels.largest_three(c.columns, c.gains, len(term.ids))[0])
@@ -104,7 +108,7 @@ class Pricing:
                 excess = np.minimum(kernels.loads(*cells[at], lines[at], chosen) - 1, _MOST_EXCESS)
                 drifts[at] = drift = _MOMENTUM * drifts[at] + (1 - _MOMENTUM) * excess
                 free = np.where(drift > 0, levels[at] < term.ceiling, levels[at] > lowest[at])
-                moves.append(scales[at] * drift * free)
+                moves.append(np.where(free, scales[at] * drift, 0.0))
                 norm += float((term.weights * moves[at]) @ drift)
             if not norm > 0:
                 break
@@ -124,28 +128,31 @@ def lasting_prices(
 ) -> list[Prices]:
     """Higher prices that later rows are unlikely to make too high, since none may fall again.
 
-    Only facility location needs steps for them: the picks' own slopes serve the others.
+    Unless a term needs steps for them, the picks' own slopes serve.
     """
-    if any(isinstance(term.objective, FacilityLocation) for term in ground.function.terms):
+    terms = columns_of(ground, picks, prices)
+    if any(term.needs_steps for term in terms):
         pricing = Pricing(ground, prices, dropped, picks)
         terms, reached = pricing.terms, pricing.reached
         levels = pricing.fit(ground.gained(picks)).levels
     else:
-        terms = columns_of(ground, picks, prices)
         picks = np.arange(len(picks))
         reached = [term.reached(picks) for term in terms]
         levels = [of_term[0] for of_term in reached]
-    return [
-        term.prices(
-            np.maximum(term.given, np.minimum(level, low[2]) if term.by_chance(picks) else level)
-        )
-        for term, level, low in zip(terms, levels, reached, strict=True)
-    ]
+    lasting = []
+    for term, level, (_, _, without_best_two) in zip(terms, levels, reached, strict=True):
+        if term.by_chance(picks):
+            level = np.minimum(level, without_best_two)
+        lasting.append(term.prices(np.maximum(term.given, level)))
+    return lasting
 
 
-def _start(term: Columns, reached: np.ndarray, picks: np.ndarray) -> np.ndarray:
+def _start(term: PricedColumns, reached: np.ndarray, picks: np.ndarray) -> np.ndarray:
     """The level under the picks, less what of it goes into the score of the best of them."""
-    share = 0.4 if term.form == kernels.NEAREST else float(term.by_chance(picks))
+    if term.form == kernels.NEAREST:
+        share = _NEAREST_SHARE
+    else:
+        share = 1.0 if term.by_chance(picks) else 0.0
     return np.maximum(term.given, reached[0] - share * (reached[0] - reached[1]))
 
 
@@ -154,4 +161,6 @@ def _scores(cells: Cells, lines: np.ndarray) -> np.ndarray:
 
 
 def _constant(lines: np.ndarray) -> float:
-    return float(lines[:, 2] @ lines[:, 3])
+    """The weighted sum of the tangents' intercepts."""
+    _, _, intercepts, weights = lines.T
+    return float(intercepts @ weights)

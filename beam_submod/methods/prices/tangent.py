@@ -1,15 +1,10 @@
-"""A bound for log-det and the pairwise objectives, which needs all rows and the picks at once."""
+"""A bound for objectives that have a tangent. It needs all rows and the picks at once."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...objectives.function import Ground
-from ...objectives.measures.spaces import Sets
-from ...objectives.pairwise import Pairwise, Summed
-from ...objectives.similarity import place, to_itself
-from ..offline.exchange import has_determinant
 from ..thresholds.kernels import sum_of_best
 
 
@@ -18,22 +13,12 @@ def tangent_bound(ground: Ground, k: int, picks: np.ndarray, gained: float) -> f
 
     That function lies under its tangent at the picks. A pick's own slope is that of a copy of it.
     """
-    state = ground.states[0] if len(ground.states) == 1 else None
-    weight = ground.function.terms[0].weight
-    if has_determinant(ground):
-        slopes = weight * np.expm1(ground.gains(picks, ground.everything) / weight)
-    elif state is not None and _is_inner_product(state):
-        fit = ground.function.fits[0]
-        own = to_itself(fit, place(fit, ground.tables[0].matrix))[: len(ground)]
-        slopes = ground.gains(picks, ground.everything) + weight * state.penalty / 2 * own
-    else:
+    if len(ground.states) != 1:
         return math.inf
+    weight, objective, _ = ground.function.terms[0]
+    tangent = objective._tangent(ground.function.fits[0], ground.tables[0], ground.states[0])
+    if tangent is None:
+        return math.inf
+    slopes = weight * tangent(ground.gains(picks, ground.everything) / weight)
     rounding = ground.function.rounding * float(np.abs(slopes[picks]).sum())
     return gained - float(slopes[picks].sum()) + sum_of_best(slopes, k) + rounding
-
-
-def _is_inner_product(state: Any) -> bool:
-    """Of a pairwise objective's similarity. A clipped cosine is none, and a user's is not known."""
-    if isinstance(state, Pairwise):
-        return isinstance(state.members.space, Sets) or bool(state.members.space.gamma)
-    return isinstance(state, Summed)

@@ -1,5 +1,7 @@
 """From a uniform sample and the cheapest rows to picks within a budget."""
 
+from typing import cast
+
 import numpy as np
 
 from ...data.matrix import Sparse
@@ -15,7 +17,7 @@ from ..offline.kernels import lazy_greedy
 from ..sample import Sample
 from ..sample_size import search_rows
 from ..settings import Settings
-from .picks import over_links, space_of
+from .picks import LinksFit, over_links, space_of
 from .search import parts_of
 from .space import Space
 
@@ -53,7 +55,7 @@ def choose(
     linked = over_links(settings, function, spaces, candidates, picks)
     members = budgeted.solve(budget.ground(linked, candidates.bare()), budget, [], polish=True)
     for term, space in spaces.items():  # the links' floors hid what the last rows add
-        linked.fits[term]["floors"] = space.floors
+        cast(LinksFit, linked.fits[term])["floors"] = space.floors
     ground = budget.ground(linked, candidates.bare())
     members = np.sort(budgeted.topped_up(ground, budget, members))
     chosen = candidates[greedy(ground, len(members), members)[0]]

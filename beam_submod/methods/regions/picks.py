@@ -8,7 +8,8 @@ import numpy as np
 
 from ...data.repeats import once
 from ...data.rows import Rows
-from ...objectives.base import Basic, Fit, Sum, Table
+from ...objectives.base import Basic, Sum, Table
+from ...objectives.fit import Fit
 from ...objectives.function import Function
 from ...objectives.state import State
 from ..offline.greedy import greedy
@@ -64,8 +65,8 @@ def over_links(
     for term, space in spaces.items():
         targets = candidates.matrices[settings.covering[term]]
         links = space.links(targets, min(2 * link_count(len(targets), k), len(targets)))
-        fits[term] = {"graph": kernels.graph_of(*links, len(targets))}
-        fits[term]["floors"] = floors_of(space, links)
+        graph = kernels.graph_of(*links, len(targets))
+        fits[term] = LinksFit(graph=graph, floors=floors_of(space, links))
         terms[term] = terms[term]._replace(objective=_OverLinks())
     return Function(Sum(tuple(terms)), fits, function.kept)
 
@@ -90,17 +91,22 @@ def filled(picks: Rows, k: int, sample: Sample) -> Rows:
     return picks
 
 
+class LinksFit(Fit):
+    graph: tuple[np.ndarray, np.ndarray, np.ndarray]  # as from `kernels.graph_of`
+    floors: np.ndarray  # what each reference row has without its links
+
+
 @dataclass(frozen=True, eq=False)
-class _OverLinks(Basic):
+class _OverLinks(Basic[LinksFit]):
     """Facility location in which each reference row knows only its nearest candidates."""
 
     name = "facility-location"
 
-    def _bind(self, fit: Fit, table: Table) -> Callable[[], State]:
+    def _bind(self, fit: LinksFit, table: Table) -> Callable[[], State]:
         (starts, rows, sims), floors = fit["graph"], fit["floors"]
         return lambda: Linked(starts, rows, sims, floors, floors.copy())
 
-    def _cost(self, fit: Fit, table: Table, size: int) -> float:
+    def _cost(self, fit: LinksFit, table: Table, size: int) -> float:
         starts = fit["graph"][0]
         return 4 * starts[-1] / len(starts)
 

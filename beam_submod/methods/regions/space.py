@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...data.matrix import Matrix, Sparse
-from ...objectives.base import Fit
+from ...objectives.fit import Fit
 from ...objectives.similarity import coordinates, place, to_reference
 from ...threads import in_parallel, spans
 from ..nearest import Nearest

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...data.rows import Rows
-from ...limits import Count
+from ...limits import Budget, Count
 from ...limits.best import Knapsack, best_of
 from ...objectives.function import NO_ROWS, Function, Ground
-from ..prices.certificate import Certificate
+from ..prices.certificate import Certificate, SavedCertificate
 from ..prices.terms import has_prices
 from ..settings import Settings
 
@@ -92,7 +92,7 @@ class Ledger:
         self.conflicts, priced = data.get("conflicts", [0])[0], data.get("certificate")
         self.certificate = priced and Certificate.from_data(priced, self.function, self.limit)
 
-    def _join_prices(self, priced: dict[str, Any]) -> None:
+    def _join_prices(self, priced: SavedCertificate) -> None:
         if self.certificate:
             other = Certificate.from_data(priced, self.function, self.limit)
             self.certificate = self.certificate.joined(other)
@@ -213,6 +213,8 @@ def _plus(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 class BudgetLedger(Ledger):
     """The part of a gain that grows with the number of rows is kept apart from the rest."""
+
+    limit: Budget
 
     def __init__(self, settings: Settings, function: Function) -> None:
         super().__init__(settings, function)

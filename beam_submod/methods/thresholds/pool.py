@@ -6,17 +6,25 @@ import numpy as np
 
 from ...objectives.function import NO_ROWS, Ground
 from ...threads import one_blas_thread
-from ..offline.exchange import Determinant, has_determinant
+from ..offline.exchange import Determinant
 from ..offline.greedy import greedy
 from ..offline.kernels import swap_members
 
 _SMALL_PRODUCTS = 128  # up to this k, BLAS spends more on waking threads than they save
-_CHEAP = 40  # in the units of Ground.cost
+_CHEAP = 40  # gains that cost no more, in the units of Ground.cost, are worth swaps
 _SWAP_GAINS = 20  # for each row of a chunk
+_CUTOFF = 0.8  # the share of the last winner's gain below which a row is unlikely to win
+_LEAST_POOL = 256
+_POOL_SETS = 8  # a pool holds so many sets of k rows, unless k is large
+_LARGE_POOL_SETS, _LARGE_POOL_SPARE = 2, 6000  # then so many sets, and so many more rows
+_MANY_SETS, _MANY_SPARE = 2, 128  # with more rows that can gain, greedy is quicker than swaps
+_GROWTH = 4  # each part of a chunk is about so many times as long as all before it
 
 
 def pool_size(k: int) -> int:
-    return max(256, min(8 * k, 2 * k + 6000))
+    """The most rows that a pool holds."""
+    for_large_k = _LARGE_POOL_SETS * k + _LARGE_POOL_SPARE
+    return max(_LEAST_POOL, min(_POOL_SETS * k, for_large_k))
 
 
 @dataclass
@@ -29,7 +37,7 @@ class Pool:
     cutoff: float = 0.0  # a row whose single gain is below this is unlikely to win
 
     def update(self, ground: Ground, rows: np.ndarray, k: int) -> None:
-        if not has_determinant(ground):
+        if ground.log_determinant is None:
             self._select(ground, rows, k)
         elif k <= _SMALL_PRODUCTS:
             with one_blas_thread():
@@ -39,10 +47,13 @@ class Pool:
 
     def _exchange(self, ground: Ground, rows: np.ndarray, k: int) -> None:
         # Greedy would build its whole factor again, so it runs only while many rows can gain.
-        start, many = 0, 2 * k + 128
+        many = _MANY_SETS * k + _MANY_SPARE
+        start = 0
         while start < len(rows):
-            stop = 4 * (start + many) if start or len(self.best) < k else len(rows)
-            part, start = rows[start:stop], stop
+            settled = start == 0 and len(self.best) >= k  # by earlier chunks, so few rows can gain
+            stop = len(rows) if settled else _GROWTH * (start + many)
+            part = rows[start:stop]
+            start = stop
             if len(self.best) < k:
                 self._select(ground, part, k)
                 continue
@@ -60,7 +71,7 @@ class Pool:
         winners, gains = greedy(ground, k, candidates)
         if len(winners) and winners.max() >= rows[0]:
             self._admit(ground, winners, float(gains.sum()), k)
-            self.cutoff = 0.8 * float(gains[-1]) if len(winners) == k else 0.0
+            self.cutoff = _CUTOFF * float(gains[-1]) if len(winners) == k else 0.0
         if len(self.best) == k and ground.cost(k) <= _CHEAP:
             self._swap(ground, candidates, _SWAP_GAINS * len(rows))
 
@@ -69,10 +80,11 @@ class Pool:
 
         Greedy's winners fit a set that the next chunk changes, so these are sought as they pass.
         """
-        members, singles = self.best.copy(), np.full(len(ground), -np.inf)
+        members = self.best.copy()
+        singles = np.full(len(ground), -np.inf)
         singles[candidates] = ground.singles[candidates]
         while budget:
-            budget = ground.run(swap_members, members, singles, ground.tiny * 1e3, budget)
+            budget = ground.run(swap_members, members, singles, ground.least_swap, budget)
         if (members != self.best).any():
             self._admit(ground, members, ground.gained(members), len(members))
 

@@ -1,11 +1,9 @@
 """The cosine. Negative ones are left for the objectives to clip."""
 
-from typing import Any
-
 import numpy as np
 
 from ...data.matrix import Matrix, Sparse
-from ..base import Fit
+from ..fit import Fit
 from .mixed import one_hot
 from .points import of_length_one, products, scaled, squares, weighted
 from .spaces import DensePoints, Space, SparsePoints
@@ -18,7 +16,7 @@ def place(fit: Fit, matrix: Matrix) -> Matrix:
     return of_length_one(one_hot(points, categories) if categories else points)
 
 
-def compare(fit: Fit, points: Any, others: Any, precise: bool) -> np.ndarray:
+def compare(fit: Fit, points: Matrix, others: Matrix, precise: bool) -> np.ndarray:
     return products(points, others, np.float64 if precise else np.float32)
 
 

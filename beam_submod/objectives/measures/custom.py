@@ -1,15 +1,14 @@
 """A user's own function of two matrices. Everything that it returns is checked here."""
 
 import pkgutil
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...data.matrix import Matrix, Sparse
 from ...errors import SubmodError
-from ..base import Fit
-from .points import common_columns, scaled, weighted
+from ..fit import Fit, OwnSimilarity
+from .points import common_columns, dense, scaled, sparse, weighted
 
 ROUNDING = 1e-5  # errors up to this are taken for those of single precision
 PAIRS = 1 << 16  # in one call, so that a function may hold a row of differences for each
@@ -18,12 +17,12 @@ _SIDE = 256
 _SQUARE = 64  # rows that are compared with each other for the diagonal
 
 
-def name_of(function: Callable[..., Any]) -> str:
+def name_of(function: OwnSimilarity) -> str:
     function = getattr(function, "func", function)  # of a partial
     return getattr(function, "__name__", type(function).__name__)
 
 
-def imported(params: dict[str, Any]) -> dict[str, Any]:
+def imported(params: dict[str, object]) -> dict[str, object]:
     """With the function that a similarity names as module:function. Never for saved data."""
     name = params.get("similarity")
     if not isinstance(name, str) or ":" not in name:
@@ -44,7 +43,7 @@ def place(fit: Fit, matrix: Matrix) -> Matrix:
     return weighted(fit, matrix) if isinstance(matrix, Sparse) else scaled(fit, matrix)
 
 
-def compare(fit: Fit, points: Any, others: Any, precise: bool) -> np.ndarray:
+def compare(fit: Fit, points: Matrix, others: Matrix, precise: bool) -> np.ndarray:
     out = np.empty((len(points), len(others)), np.float64 if precise else np.float32)
     width = max(min(len(others), _SIDE), 1)
     for top in range(0, len(points), PAIRS // width):
@@ -55,12 +54,12 @@ def compare(fit: Fit, points: Any, others: Any, precise: bool) -> np.ndarray:
     return out
 
 
-def to_itself(fit: Fit, points: Any) -> np.ndarray:
+def to_itself(fit: Fit, points: Matrix) -> np.ndarray:
     squares = (points[at : at + _SQUARE] for at in range(0, len(points), _SQUARE))
     return np.concatenate([[], *(among_first(fit, square).diagonal() for square in squares)])
 
 
-def among_first(fit: Fit, points: Any) -> np.ndarray:
+def among_first(fit: Fit, points: Matrix) -> np.ndarray:
     """sim of the first few points to each other, which shows most faults of the function."""
     sims = compare(fit, points[:_SQUARE], points[:_SQUARE], precise=True)
     if (gaps := np.abs(sims - sims.T)).max(initial=0.0) > ROUNDING:
@@ -79,7 +78,7 @@ class Custom(NamedTuple):
     """No compiled loop can call the function, so `blocks` has the states for this space."""
 
     fit: Fit
-    points: Any
+    points: Matrix
 
     def sims(self, rows: slice | np.ndarray, members: np.ndarray) -> np.ndarray:
         return compare(self.fit, self.points[rows], self.points[members], precise=True)
@@ -94,11 +93,11 @@ def coordinates(fit: Fit, points: Matrix) -> Matrix:
     return points
 
 
-def refusal(function: Callable[..., Any], fault: str) -> SubmodError:
+def refusal(function: OwnSimilarity, fault: str) -> SubmodError:
     return SubmodError(f"the similarity {name_of(function)} {fault}")
 
 
-def _called(function: Callable[..., Any], points: Any, others: Any) -> np.ndarray:
+def _called(function: OwnSimilarity, points: Matrix, others: Matrix) -> np.ndarray:
     result, shape = function(*_arguments(points, others)), (len(points), len(others))
     try:
         sims = np.asarray(result.toarray() if hasattr(result, "toarray") else result)
@@ -123,10 +122,11 @@ def _called(function: Callable[..., Any], points: Any, others: Any) -> np.ndarra
     return sims if low >= 0 and high <= 1 else sims.clip(0, 1)
 
 
-def _arguments(points: Any, others: Any) -> list[Any]:
+def _arguments(points: Matrix, others: Matrix) -> list[object]:
     """Copies, which the function may overwrite."""
     if not isinstance(points, Sparse):
-        return [points.copy(), others.copy()]
+        return [points.copy(), dense(others).copy()]
+    others = sparse(others)
     from scipy.sparse import csr_array  # it is slow to import, and dense rows do without it
 
     if not points.width:
@@ -134,12 +134,13 @@ def _arguments(points: Any, others: Any) -> list[Any]:
     arrays = []
     for side in (points, others):
         shape = len(side), max(side.width, 1)
-        arrays.append(csr_array((side.values, side.columns, side.starts), shape, copy=True))
-        arrays[-1].sort_indices()
+        array = csr_array((side.values, side.columns, side.starts), shape, copy=True)
+        array.sort_indices()
+        arrays.append(array)
     return arrays
 
 
-def _pair(points: Any, a: int, others: Any, b: int) -> str:
+def _pair(points: Matrix, a: int, others: Matrix, b: int) -> str:
     return f"{_shown(points[a : a + 1])} and {_shown(others[b : b + 1])}"
 
 

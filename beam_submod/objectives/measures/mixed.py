@@ -13,14 +13,14 @@ from ...data.matrix import Sparse
 from ...features.columns import Columns
 from ...features.mixed import GAP, MISSING, moments
 from ...jit import kernel
-from ..base import Fit
+from ..fit import Fit
 
 
 def fit_mixed(matrix: np.ndarray, columns: Columns, scaled: bool, rbf: bool) -> tuple[Fit, float]:
     """The fit without its gamma, and the sum of the variances along all axes."""
     categories = len(columns.categories or ())
     means, deviations = moments(_split(matrix, categories)[0])
-    fit = {
+    fit: Fit = {
         "centre": means if scaled or rbf else None,
         "spread": deviations if scaled else None,
         "categories": categories,

@@ -1,12 +1,12 @@
 """rbf on few columns. Points that lie side by side are compared with one row in vector steps."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from ...jit import helper, kernel
-from .spaces import DensePoints
+from .spaces import DensePoints, Space
 
 NARROW = 32  # columns up to which that beats one pair at a time
 LANES = 8  # a loop over a multiple of this has no slow remainder
@@ -18,14 +18,14 @@ class Panel(NamedTuple):
     columns: np.ndarray  # [column, slot], with columns of zeros up to a multiple of 4
 
     @staticmethod
-    def of(space: Any, slots: int) -> "Panel":
+    def of(space: Space, slots: int) -> "Panel":
         if not is_narrow(space):
             return _NONE
         width = -(-space.points.shape[1] // 4) * 4
         return Panel(space.points, space.gamma, np.zeros((width, slots + LANES)))
 
     @staticmethod
-    def holding(space: Any, points: np.ndarray, slots: int) -> "Panel":
+    def holding(space: Space, points: np.ndarray, slots: int) -> "Panel":
         panel = Panel.of(space, slots)
         panel.columns[: points.shape[1], : len(points)] = points.T
         return panel
@@ -34,7 +34,8 @@ class Panel(NamedTuple):
 _NONE = Panel(np.empty((0, 0)), 0.0, np.empty((0, 0)))
 
 
-def is_narrow(space: Any) -> bool:
+def is_narrow(space: object) -> TypeGuard[DensePoints]:
+    """Whether a panel can hold the points of the space."""
     return (
         isinstance(space, DensePoints) and space.gamma > 0 and 0 < space.points.shape[1] <= NARROW
     )

@@ -1,15 +1,27 @@
 """What several measures do with rows: scale them, weigh their words, and multiply them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...data.hashing import number_densely
 from ...data.matrix import Matrix, Sparse
 from ...jit import kernel
-from ..base import Fit
+from ..fit import Fit
 from ..weights import weights_of
 from .mixed import place_mixed
+
+
+def dense(points: Matrix) -> np.ndarray:
+    """Points that are known to be dense. Those of one fit are all dense or all sparse."""
+    assert not isinstance(points, Sparse)
+    return points
+
+
+def sparse(points: Matrix) -> Sparse:
+    """Points that are known to be sparse."""
+    assert isinstance(points, Sparse)
+    return points
 
 
 @kernel
@@ -75,7 +87,7 @@ class Index(NamedTuple):
     values: np.ndarray
 
     @staticmethod
-    def of(matrix: Sparse, dtype: Any) -> "Index":
+    def of(matrix: Sparse, dtype: type[np.floating]) -> "Index":
         cells = len(matrix.values)
         starts = np.zeros(matrix.width + 1, np.int64)
         index = Index(starts, np.empty(cells, np.uint32), np.empty(cells, dtype))
@@ -102,11 +114,11 @@ def _transpose(
             holders[first[columns[at]]], held[first[columns[at]]] = row, values[at]
 
 
-def products(points: Any, others: Any, dtype: Any) -> np.ndarray:
+def products(points: Matrix, others: Matrix, dtype: type[np.floating]) -> np.ndarray:
     if not isinstance(points, Sparse):
-        return points.astype(dtype, copy=False) @ others.astype(dtype, copy=False).T
+        return points.astype(dtype, copy=False) @ dense(others).astype(dtype, copy=False).T
     out = np.zeros((len(points), len(others)), dtype)
-    others, points = common_columns(others, points)
+    others, points = common_columns(sparse(others), points)
     _sparse_products(out, points.starts, points.columns, points.values, *Index.of(others, dtype))
     return out
 

@@ -9,8 +9,8 @@ import numpy as np
 from ...data.hashing import number_densely
 from ...data.matrix import Matrix, Sparse
 from ...jit import kernel
-from ..base import Fit
-from .points import Index, common_columns, of_length_one, weighted
+from ..fit import Fit
+from .points import Index, common_columns, of_length_one, sparse, weighted
 from .spaces import Sets, Space, ones, tanimoto
 
 _WORDS_A_STEP = 4  # words of bits that are compared in the time of one step through an index
@@ -25,7 +25,8 @@ def place(fit: Fit, matrix: Matrix) -> Sparse:
     return Sparse(starts, cells % max(width, 1), matrix.take(cells).astype(np.float64), width)
 
 
-def compare(fit: Fit, points: Sparse, others: Sparse, precise: bool) -> np.ndarray:
+def compare(fit: Fit, points: Matrix, others: Matrix, precise: bool) -> np.ndarray:
+    points, others = sparse(points), sparse(others)
     out = np.empty((len(points), len(others)), np.float64 if precise else np.float32)
     totals = points.row_sums(points.values), others.row_sums(others.values)
     if not 0 < points.width == others.width <= len(points.columns) + len(others.columns):
@@ -40,12 +41,13 @@ def compare(fit: Fit, points: Sparse, others: Sparse, precise: bool) -> np.ndarr
     return out
 
 
-def to_itself(fit: Fit, points: Sparse) -> np.ndarray:
+def to_itself(fit: Fit, points: Matrix) -> np.ndarray:
     """1, except for a row of zeros."""
-    return (np.diff(points.starts) > 0).astype(np.float64)
+    return (np.diff(sparse(points).starts) > 0).astype(np.float64)
 
 
-def space_of(fit: Fit, points: Sparse) -> Space:
+def space_of(fit: Fit, points: Matrix) -> Space:
+    points = sparse(points)
     codes, tokens = number_densely(points.columns)
     numbered = Sparse(points.starts, codes, points.values, len(tokens))
     small = _words(numbered) * len(points) <= 2 * len(codes)  # no more memory than the cells take
@@ -53,7 +55,7 @@ def space_of(fit: Fit, points: Sparse) -> Space:
     return Sets(points.starts, points.columns, points.values, points.row_sums(points.values), bits)
 
 
-def coordinates(fit: Fit, points: Sparse) -> Matrix:
+def coordinates(fit: Fit, points: Matrix) -> Matrix:
     return of_length_one(points)
 
 

@@ -1,22 +1,24 @@
 """What `check_objective` tries on a user's similarity. Rows are named by their positions."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
-from ..base import Fit
+from ...data.matrix import Matrix
+from ..fit import Fit
 from .custom import INDEFINITE, ROUNDING, Custom, refusal
 
 
-def check_similarity(fit: Fit, points: Any, sets: Iterable[list[int]]) -> None:
+def check_similarity(fit: Fit, points: Matrix, sets: Iterable[list[int]]) -> None:
     """Every call checks the shape and the range, so the last one shows the function every row."""
     space = Custom(fit, points)
     for members in sets:
         rows = np.array(members)
         sims = space.sims(rows, rows)
         fault = _by_batch(space, rows, sims) or _asymmetry(rows, sims)
-        if fault := fault or (fit["definite"] and _indefiniteness(rows, sims)):
+        if not fault and fit["definite"]:
+            fault = _indefiniteness(rows, sims)
+        if fault:
             raise refusal(fit["function"], fault)
     space.sims(slice(None), rows)
 
@@ -65,7 +67,7 @@ def _indefiniteness(rows: np.ndarray, sims: np.ndarray) -> str | None:
     )
 
 
-def _apart(first: np.ndarray, second: np.ndarray) -> tuple[Any, ...] | None:
+def _apart(first: np.ndarray, second: np.ndarray) -> tuple[np.intp, ...] | None:
     """Where they differ most, if that is more than rounding."""
     gaps = np.abs(first - second)
     return np.unravel_index(gaps.argmax(), gaps.shape) if gaps.max() > ROUNDING else None

@@ -5,10 +5,9 @@ import numpy as np
 from ...data.matrix import Matrix
 from ...data.rows import Rows
 from ...methods.nearest import place_of
-from ...objectives import FacilityLocation
-from ...objectives.base import Fit
+from ...objectives.fit import Fit
 from ...objectives.function import Function
-from ...objectives.similarity import Referenced, place, to_reference
+from ...objectives.similarity import place, to_reference
 from ...threads import in_parallel, spans
 
 _ROWS, _PICKS = 1024, 2048  # whose similarities are held at once
@@ -23,7 +22,7 @@ class AllRows:
         self._terms = [
             index
             for index, (_, part, _) in enumerate(function.terms)
-            if isinstance(part, Referenced) and part.reference is None and not exact
+            if part._samples_reference and not exact
         ]
         for index in self._terms:
             fits[index] = {**fits[index], "reference": fits[index]["reference"][:0]}
@@ -51,7 +50,7 @@ class AllRows:
     def result(self) -> list[float]:
         values = self._rest.copy()
         for (weight, part, _), sums in zip(self._function.terms, self._sums, strict=True):
-            mean = isinstance(part, FacilityLocation)
+            mean = part._covers_all_rows
             values += weight * sums / (max(self._count, 1) if mean else 1)
         return values.tolist()
 
@@ -61,7 +60,7 @@ class AllRows:
     def _sum(self, index: int, rows: Matrix) -> np.ndarray:
         """For each set: facility location takes a row's nearest member, and graph cut all."""
         fit, part = self._function.fits[index], self._function.terms[index].objective
-        join = np.maximum if isinstance(part, FacilityLocation) else np.add
+        join = np.maximum if part._covers_all_rows else np.add
         fit = {**fit, "reference": place(fit, rows)}
         kept, *sets = (_joined(fit, points, join) for points in self._points[index])
         return np.array([join(kept, own).sum() for own in sets])

@@ -19,8 +19,8 @@ from ...methods.choose import IN_MEMORY
 from ...methods.fitting import Fitter
 from ...methods.offline.swap import _ROUNDS
 from ...methods.settings import Settings
-from ...objectives.facility_location import FacilityLocation
-from ...objectives.feature_based import FeatureBased, Screened
+from ...objectives.fit import Fit
+from ...objectives.forms import GroupedMaxima
 from ...objectives.function import Function
 from ...objectives.measures.points import moments
 from ...objectives.measures.rbf import _TINY
@@ -29,11 +29,6 @@ from ...objectives.similarity import to_reference
 from . import kernels
 from .summaries import Summaries
 
-# The values that are handled; None stands for any. An unknown parameter is not handled.
-_PARAMETERS: dict[type, dict[str, Any]] = {
-    FeatureBased: {"concave": ("sqrt", "log1p", "min"), "cap": None, "weights": None},
-    FacilityLocation: {"similarity": ("auto", "cosine", "rbf"), "scale": None},
-}
 # The settings that may differ from their defaults. Any other sends a key to the general path.
 _SETTINGS = (
     "objective",
@@ -68,13 +63,11 @@ def sets_only(options: Any, names: Collection[str]) -> bool:
 def handles(settings: Settings, kinds: tuple[str, ...]) -> bool:
     """Whether `finish` can do all that the settings ask for."""
     (weight, part, columns), *others = settings.objective._terms
-    known = _PARAMETERS.get(type(part))
-    if others or weight != 1 or known is None or columns.mixed:
+    if others or weight != 1 or columns.mixed:
         return False
-    given = {name: value for name, value in part._params().items() if value is not None}
     return (
-        all(n in known and (known[n] is None or v in known[n]) for n, v in given.items())
-        and kinds[0] in ("features", "vector")
+        kinds[0] in ("features", "vector")
+        and part._grouped_form(kinds[0]) is not None
         and settings.offline in ("auto", "greedy")
         and sets_only(settings, _SETTINGS)
     )
@@ -100,21 +93,20 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
     per_row = np.zeros(len(rows), np.int64), np.zeros(len(rows))
     found = kernels.Found(*per_row, np.zeros_like(sizes), *np.zeros((3, len(sizes))))
     matrix = np.ascontiguousarray(rows.matrices[0], np.float64)
-    part = settings.objective._terms[0].objective
-    if isinstance(part, FacilityLocation):
-        points, gammas = _placed(part, kinds[0], matrix, order, starts)
+    form = settings.objective._terms[0].objective._grouped_form(kinds[0])
+    assert form is not None
+    if isinstance(form, GroupedMaxima):
+        points, gammas = _placed(form, matrix, order, starts)
         if gammas.all() and int(sizes @ sizes) * points.shape[1] <= _TINY * len(sizes):
             kernels.narrow_rbf(points, order, gammas, task, found)
         else:
             _facility_location(points, points[order], gammas, task, found)
         # Rows that add nothing measurable would have to make up the number.
         found.counts[found.counts < np.minimum(_distinct(digests, groups), settings.k)] = 0
-        if part._is_rbf(kinds[0]) or part._is_scaled(kinds[0]):
-            found.counts[untamed_groups(matrix, starts, part._is_scaled(kinds[0]))] = 0
+        if form.rbf or form.scaled:
+            found.counts[untamed_groups(matrix, starts, form.scaled)] = 0
     else:
-        state = function.bind(example, 1).states[0]
-        state = state.exact if isinstance(state, Screened) else state
-        kernels.feature_based(state._replace(matrix=matrix), task, found)
+        kernels.feature_based(form.state_over(function.fits[0], matrix), task, found)
     found.counts[_distinct(rows.tags, groups) < sizes] = 0
     if settings.distinct:
         found.counts[_distinct(digests, groups) < sizes] = 0
@@ -132,10 +124,11 @@ def _distinct(words: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def _placed(
-    part: FacilityLocation, kind: str, matrix: np.ndarray, order: np.ndarray, starts: np.ndarray
+    form: GroupedMaxima, matrix: np.ndarray, order: np.ndarray, starts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The points and each group's gamma, as `Similar._fit` and `place` have them."""
-    rbf, scaled, sizes = part._is_rbf(kind), part._is_scaled(kind), np.diff(starts)
+    """The points and each group's gamma, as `Similar._fit_similarity` and `place` have them."""
+    rbf, scaled = form
+    sizes = np.diff(starts)
     gammas = np.zeros(len(sizes))
     if rbf or scaled:
         sample = matrix[order]
@@ -160,7 +153,7 @@ def _facility_location(
 ) -> None:
     sims, held, spans = [], 0, pairwise(task.starts.tolist())
     for stop, ((a, b), gamma) in enumerate(zip(spans, gammas.tolist(), strict=True), 1):
-        fit = {"gamma": gamma, "reference": references[a:b]}
+        fit: Fit = {"gamma": gamma, "reference": references[a:b]}
         sims.append(to_reference(fit, points[a:b], precise=True).ravel())
         held += len(sims[-1])
         if held > _HELD_SIMS or stop == len(gammas):
