@@ -1,4 +1,4 @@
-"""Keys in `select` and `score`, and arguments that have no effect there."""
+"""Keys in `select` and `score`, and arguments that have no effect there or in a `Sketch`."""
 
 import datetime as dt
 import enum
@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from beam_submod import score, select
+from beam_submod import Sketch, SubmodError, score, select
 from beam_submod.objectives import Coverage, FeatureBased, RelevanceDiversity
 from tests.transforms.helpers import Runner, dicts, per_key
 
@@ -94,6 +94,34 @@ def test_an_argument_without_effect_warns_at_the_callers_line_and_is_noted(optio
 def test_score_notes_an_argument_without_effect():
     with pytest.warns(UserWarning, match="score is ignored"):
         assert score(FRAME, [0], score="q", **SUMS).notes[-1].startswith("score is ignored")
+
+
+@pytest.mark.parametrize(
+    ("objective", "options", "note"),
+    [
+        (FeatureBased(), {"distinct": "no"}, "distinct is only on or off"),
+        (FeatureBased().on(score="q"), {}, "score is ignored: the objective reads none"),
+        (
+            RelevanceDiversity().on(score="q"),
+            {"keep": FRAME[:1], "keep_scores": [9]},
+            "keep_scores is ignored",
+        ),
+    ],
+)
+def test_a_sketch_warns_of_an_argument_without_effect_and_notes_it(objective, options, note):
+    with pytest.warns(UserWarning, match=note) as caught:
+        sketch = Sketch(objective, 2, **options)
+    assert [one.filename for one in caught] == [__file__]
+    assert sketch.update(FRAME).finish().notes[-1].startswith(note)
+
+
+def test_an_update_names_scores_that_are_not_read():
+    sketch = Sketch(RelevanceDiversity().on(score="q"), 2)
+    with pytest.warns(UserWarning, match="scores is ignored") as caught:
+        sketch.update(FRAME, scores=[1, 2, 3, 4]).update(FRAME, scores=[1, 2, 3, 4])
+    assert [str(one.message) for one in caught] == sketch.finish().notes[-1:]
+    with pytest.raises(SubmodError, match="the objective does not use any"):
+        Sketch(FeatureBased(), 2).update(FRAME, scores=[1, 2, 3, 4])
 
 
 def test_arguments_that_some_part_reads_do_not_warn():

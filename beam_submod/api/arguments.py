@@ -3,12 +3,14 @@
 import datetime as dt
 import os
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from types import MappingProxyType
 from typing import Any
 
 from .. import caps
 from ..errors import SubmodError
+from ..features.columns import Columns
+from ..features.inputs import Default
 from ..methods.nearest import similar_term
 from ..methods.settings import Settings
 from ..objectives.base import Objective
@@ -29,6 +31,16 @@ def settings_of(given: Arguments, **instead: Any) -> Settings:
     """Each argument that has the name of a setting becomes that setting."""
     shared = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
     return Settings(**{**shared, **instead})
+
+
+def naming_defaults(settings: Settings, default: Default) -> Settings:
+    """The same settings, with notes that call a table's default columns by their names."""
+    if not default:
+        return settings
+    roles: dict[str, Any] = default if isinstance(default, dict) else {"features": tuple(default)}
+    objective = settings.objective
+    parts = [term.objective._with_names(Columns(**roles)) for term in objective._terms]
+    return replace(settings, objective=objective._with(parts))
 
 
 def settings_and_share(

@@ -25,6 +25,7 @@ def among(given: Mapping[str, Any]) -> list[str]:
     if isinstance(objective := given.get("objective"), Objective):
         notes += _overruled_columns(objective, Columns.among({**given, "score": None}))
         notes += _unread_scores(objective, given.get("score"))
+        notes += overruled_scores(objective, given.get("keep_scores"), "keep_scores")
     if given.get("retention") is not None and not (given["save_state"] or given["resume"]):
         notes.append("retention is ignored: it drops windows from saved state, and none is saved")
     return notes
@@ -62,13 +63,19 @@ def _overruled(role: str, shared: Columns, own: list[Columns]) -> Iterator[str]:
         yield f"{role} is ignored: the objective names its own columns"
 
 
-def _unread_scores(objective: Objective, score: Any) -> Iterator[str]:
+def _unread_scores(objective: Objective, score: Any) -> list[str]:
     terms = objective._terms
-    read = [term.columns.score for term in terms if term.objective._needs().score]
-    if not read:
-        if score is not None or any(term.columns.score is not None for term in terms):
-            yield "score is ignored: the objective reads none; relevance-diversity does"
-        return
-    is_one_of_them = isinstance(score, str) and score in read
-    if score is not None and None not in read and not is_one_of_them:
-        yield "score is ignored: the objective names its own column of scores"
+    if any(term.objective._needs().score for term in terms):
+        return overruled_scores(objective, score, "score")
+    if score is not None or any(term.columns.score is not None for term in terms):
+        return ["score is ignored: the objective reads none; relevance-diversity does"]
+    return []
+
+
+def overruled_scores(objective: Objective, scores: Any, argument: str) -> list[str]:
+    """A note if the argument has scores, but each term that reads any names its own column."""
+    read = [term.columns.score for term in objective._terms if term.objective._needs().score]
+    is_one_of_them = isinstance(scores, str) and scores in read
+    if scores is None or not read or None in read or is_one_of_them:
+        return []
+    return [f"{argument} is ignored: the objective names its own column of scores"]

@@ -9,10 +9,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..data.keys import identity
+from ..data.keys import decode, encode, identity, is_plain
 from ..data.values import as_python
 from ..features.access import shown
 from ..features.key_types import in_type
+from ..features.spellings import canonical_text
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,37 @@ class DataKeys:
             if (cell := _as_cell(part)) is not None:
                 types.setdefault(place, []).append(cell.type)
         return types
+
+
+class KeptKeys:
+    """The keys of a pipeline's kept rows.
+
+    A pipeline does not know its keys' types in advance, so it cannot read "1" as 1 as `select`
+    does. It says so wherever a key misses kept rows for that reason.
+    """
+
+    def __init__(self, encoded: Iterable[bytes]) -> None:
+        self._encoded = set(encoded)
+        plain = map(decode, filter(is_plain, sorted(self._encoded)))
+        self._by_spelling = {_spelling(key): key for key in plain}
+
+    def notes_for(self, key: Any) -> list[str]:
+        if not self._by_spelling:
+            return []
+        alike = self._by_spelling.get(_spelling(key))
+        if alike is None or encode(key) in self._encoded:
+            return []
+        return [
+            f"the kept rows with the key {shown(alike)} do not count for the key {shown(key)}, "
+            "whose type differs; give them the type of the input's keys"
+        ]
+
+
+def _spelling(key: Any) -> Hashable:
+    """The same for keys that a reader would take for equal, such as "1", 1 and 1.0."""
+    if isinstance(key, tuple | list):
+        return tuple(map(_spelling, key))
+    return canonical_text(key)
 
 
 def _parts(value: Any) -> list[tuple[int | None, Any]]:

@@ -13,7 +13,7 @@ from ..methods.settings import Settings
 from ..objectives import Objective, registry
 from ..objectives.targeted import with_query
 from . import ignored
-from .arguments import Arguments, settings_and_share
+from .arguments import Arguments, naming_defaults, settings_and_share
 from .groups import KeptRows, groups_of, key_columns
 from .keys import NO_KEY, DataKeys, Key
 
@@ -40,6 +40,7 @@ def load(given: Arguments) -> Loaded:
     objective = _objective(given, [id, cost, *names])
     settings, share = settings_and_share(objective, given, keyed=key is not None)
     rows, kinds, chosen = inputs.parse(settings.inputs, data, id, scores, "data", None, cost, names)
+    settings = naming_defaults(settings, chosen)
     ids, every = rows.records, np.arange(len(rows))
     rows = dataclasses.replace(rows, records=None)
     if id is not None or settings.distinct:

@@ -16,7 +16,8 @@ from ..methods.settings import LATER_SETTINGS, Settings
 from ..objectives.base import Objective
 from ..summary import Summary
 from ..validate import check_costs
-from .arguments import arguments_of, settings_of
+from . import ignored
+from .arguments import arguments_of, naming_defaults, settings_of
 from .options import Entry
 
 _NOT_BLANK = "reference", "weights", "idf", "diversity", "categories", "missing"
@@ -70,13 +71,15 @@ class Sketch:
         self._selection: Selection | None = None
         self._widths: tuple[int, ...] = ()
         self._has_ids: bool | None = None
-        self._default_features: list[str] | None = None
+        self._default_features: inputs.Default = None
+        self._notes: list[str] = []  # about arguments that have no effect
         if keep is not None:
             self._keep(keep, keep_ids, keep_scores)
         elif keep_ids is not None or keep_scores is not None:
             raise SubmodError(
                 "keep_ids and keep_scores describe the rows of keep, which is missing"
             )
+        self._note(ignored.among(given))
 
     def update(self, X: Any, ids: Any = None, scores: Any = None, costs: Any = None) -> "Sketch":
         """Offers more rows. If it raises, the sketch is as it was.
@@ -97,18 +100,27 @@ class Sketch:
             return self
         if self._has_ids not in (None, ids is not None):
             raise SubmodError("give ids with every update or with none")
-        selection = self._selection or Selection(self._settings, parsed.kinds)
-        if self._selection is None:
+        selection = self._selection
+        if selection is None:
+            settings = naming_defaults(self._settings, parsed.default_features)
+            selection = Selection(settings, parsed.kinds)
             selection.fitter.fit_to_all(parsed.rows[:1], closed=False)  # shows a misfit at once
         elif (parsed.kinds, parsed.rows.widths) != (selection.fitter.kinds, self._widths):
             raise SubmodError(
                 f"X is {_shape(parsed.kinds, parsed.rows.widths)}, "
                 f"but the earlier rows were {_shape(selection.fitter.kinds, self._widths)}"
             )
+        self._note(ignored.overruled_scores(self._settings.objective, scores, "scores"))
         selection.add(self._named(parsed.rows, ids is not None, selection.seen))
         self._selection, self._widths = selection, parsed.rows.widths
         self._has_ids, self._default_features = ids is not None, parsed.default_features
         return self
+
+    def _note(self, notes: list[str]) -> None:
+        """Warns of each note once, and keeps it for the summaries."""
+        new = [note for note in notes if note not in self._notes]
+        ignored.warn(new)
+        self._notes = [*self._notes, *new]
 
     def _named(self, rows: Rows, has_ids: bool, start: int) -> Rows:
         if has_ids:
@@ -121,7 +133,8 @@ class Sketch:
     def finish(self) -> Summary:
         """The best rows so far. The sketch is not consumed."""
         selection = self._selection.copy() if self._selection else Selection(self._settings, ())
-        return _with_ids(certify(self._settings, selection.answer()))
+        summary = _with_ids(certify(self._settings, selection.answer()))
+        return dataclasses.replace(summary, notes=[*summary.notes, *self._notes])
 
     def to_bytes(self) -> bytes:
         """The whole sketch as checksummed data, which later releases can open."""
@@ -152,13 +165,13 @@ class Sketch:
         if tag not in TAGS.values():
             raise FormatError(f"the data is not a sketch: its tag is {tag!r}")
         sketch = cls.__new__(cls)
+        sketch._notes = []
         try:
             if _is_blank(saved):  # nothing was begun under the first release's rules
                 saved["settings"]["rules"] = RULES
             sketch._settings = Settings.from_data(saved["settings"], objective, offline)
-            sketch._selection = saved["stream"] and Selection.from_data(
-                saved["stream"], sketch._settings
-            )
+            named = naming_defaults(sketch._settings, saved["default_features"])
+            sketch._selection = saved["stream"] and Selection.from_data(saved["stream"], named)
             sketch._widths, sketch._has_ids = tuple(saved["widths"]), saved["has_ids"]
             sketch._default_features = saved["default_features"]
         except (LookupError, TypeError, AttributeError) as error:
@@ -172,7 +185,7 @@ class Sketch:
             return
         self._settings.check_kept(len(rows), has_ids=ids is not None, flag="keep_ids")
         kept = Kept.of(rows, ids is not None, self._settings.distinct)
-        self._selection = Selection(self._settings, kinds, kept)
+        self._selection = Selection(naming_defaults(self._settings, features), kinds, kept)
         self._selection.hold(kept.rows[:0])  # so that it has an answer, though no row comes
         self._selection.fitter.fit_to_all(rows[:1], closed=False)
         self._widths, self._default_features = rows.widths, features
@@ -181,7 +194,8 @@ class Sketch:
 def _is_blank(data: dict[str, Any]) -> bool:
     """Whether a sketch holds no rows or words, and no setting that format version 1 lacks."""
     settings = data["settings"]
-    if data["stream"] or any(map(settings.get, ("certify", "distinct", "budget"))):
+    later = [name for name in LATER_SETTINGS if name in settings and name != "rules"]
+    if data["stream"] or any(settings[name] != getattr(Settings, name) for name in later):
         return False
     given = [{**term["params"], **term["columns"]} for term in settings["objective"]]
     return all(term.get(name) is None for term in given for name in _NOT_BLANK)

@@ -22,11 +22,6 @@ def printable(text: str) -> str:
     )
 
 
-def guarantee_text(ratio: float, in_expectation: bool) -> str:
-    percent = int(round(100 * ratio, 9))  # in binary, 0.29 is a hair under 29%
-    return f"{percent}% of the best possible{', in expectation' if in_expectation else ''}"
-
-
 class Console:
     def __init__(self) -> None:
         self.quiet = False

@@ -2,23 +2,27 @@
 
 import argparse
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from .. import caps
+from ..api.arguments import settings_of
 from ..errors import counted
 from ..methods import offline
 from ..methods.sample_size import RowSize, needs_of
 from ..methods.settings import Settings
 from ..methods.thresholds.plan import Plan
 from ..methods.thresholds.pool import pool_size
+from ..objectives.base import Basic, Objective
 from ..objectives.function import sample_size
 from ..validate import whole
 from . import formula
 from .arguments import UsageError
-from .console import Console, guarantee_text
+from .console import Console
 
 _NUMBER_BYTES = 8
+_Fact = tuple[str, str]  # a line's name and text
 
 
 def run(args: argparse.Namespace, console: Console) -> None:
@@ -26,35 +30,21 @@ def run(args: argparse.Namespace, console: Console) -> None:
         raise UsageError(f"a plan knows no rows to take {args.k} of; give --k a number")
     dimensions = whole("--dimensions", args.dimensions, 1, caps.DIMENSIONS)
     # A reference file is not read; a sample of the default size stands in for it.
-    objective = formula.objective_of(args)[0]
-    parts = [term.objective for term in objective._terms]
-    stand_in = np.zeros((1, dimensions))  # the examples do not bear on a plan
-    objective = objective._with([part._with_examples(stand_in) for part in parts])
-    names = "k", "epsilon", "algorithm", "offline", "seed", "estimate", "solutions", "spacing"
-    settings = Settings(objective, **{name: getattr(args, name) for name in names})
-    terms = objective._terms
+    objective, references = formula.objective_of(args)
+    settings = settings_of(vars(args), objective=_with_any_examples(objective, dimensions))
+    terms = settings.objective._terms
     non_negative = all(term.objective._is_non_negative(None) for term in terms)
-    plans, selector = settings.plans(non_negative), settings.for_thresholds
-    pool = pool_size(selector.k)
+    plans = settings.plans(non_negative)
+    searched = []  # the parts for which the search by regions picks
+    if settings.method.keeps_sample:
+        searched = [terms[at].objective for at in settings.covering if not references[at]]
 
-    stored = sum(_most_rows(plan, selector) for plan in plans) + pool + selector.k
-    fitted = sample_size(settings.objective, ["features"] * len(terms), args.k)
-    waiting = max(settings.chunk_rows, fitted)
-    if settings.method.keeps_sample:  # The sample is trimmed lazily, so it may be held twice over.
-        row_bytes = (dimensions + 1) * _NUMBER_BYTES
-        fitted += 2 * needs_of(settings, RowSize(row_bytes, row_bytes, dimensions)).size
-    size = (stored + waiting + fitted) * (dimensions + 1) * _NUMBER_BYTES
-    gains = 1 + sum(_most_guesses(plan, selector) * _gains_per_guess(plan) for plan in plans)
     facts = [
         ("guarantee", _guarantee(settings, plans, non_negative)),
-        *(("algorithm", _method(plan, selector)) for plan in plans),
-        ("stored rows", f"at most {stored:,}, of which {pool:,} in the greedy pool"),
-        (
-            "other rows",
-            f"at most {waiting:,} that wait for their turn, and {fitted:,} in samples",
-        ),
-        ("state size", f"at most {_size(size)} of features, plus the records of the rows"),
-        ("work per row", f"at most {gains:,} gains for the solutions, plus the pool's greedy step"),
+        *_scope(settings, references, bool(searched)),
+        *(("algorithm", _method(plan, settings.for_thresholds)) for plan in plans),
+        *_costs(settings, plans, dimensions),
+        *_tight_bound(settings, searched),
     ]
     title = f"{formula.written(args)}, k = {args.k:,}, epsilon = {args.epsilon:g}"
     console.show(
@@ -67,13 +57,70 @@ def run(args: argparse.Namespace, console: Console) -> None:
     )
 
 
+def _with_any_examples(objective: Objective, dimensions: int) -> Objective:
+    """Targeted needs examples, but they do not bear on a plan."""
+    stand_in = np.zeros((1, dimensions))
+    return objective._with([term.objective._with_examples(stand_in) for term in objective._terms])
+
+
+def _scope(settings: Settings, references: list[str | None], searched: bool) -> Iterator[_Fact]:
+    """Which function, set and rows the guarantee is for."""
+    pairs = zip(settings.objective._terms, references, strict=True)
+    if any(term.objective._samples_reference and not file for term, file in pairs):
+        yield "function", "the objective over sampled reference rows, not over all rows"
+    elif any(references):
+        yield "function", f"the objective with the reference {', '.join(filter(None, references))}"
+    if searched:
+        yield "picks", "the guarantee is for the paper's set. A run returns the best set that it"
+        yield "", "finds for all rows, and reports the ratio that those picks prove"
+    if settings.distinct:
+        yield "repeats", "rows with the same features count as one, which changes no bound here"
+
+
+def _costs(settings: Settings, plans: list[Plan], dimensions: int) -> Iterator[_Fact]:
+    """The most rows, bytes and work."""
+    for_thresholds = settings.for_thresholds
+    pool = pool_size(for_thresholds.k) if settings.polish else 0
+    stored = sum(_most_rows(plan, for_thresholds) for plan in plans) + pool + for_thresholds.k
+    in_pool = f", of which {pool:,} in the greedy pool" if pool else ""
+    yield "stored rows", f"at most {stored:,}{in_pool}"
+
+    row_bytes = (dimensions + 1) * _NUMBER_BYTES
+    kinds = ["features"] * len(settings.objective._terms)
+    sampled = sample_size(settings.objective, kinds, settings.k)
+    waiting = max(settings.chunk_rows, sampled)
+    if settings.method.keeps_sample:  # The sample is trimmed lazily, so it may be held twice over.
+        sampled += 2 * needs_of(settings, RowSize(row_bytes, row_bytes, dimensions)).size
+    yield "other rows", f"at most {waiting:,} that wait for their turn, and {sampled:,} in samples"
+
+    size = _size((stored + waiting + sampled) * row_bytes)
+    yield "state size", f"at most {size} of features, plus the records of the rows"
+
+    gains = 1 + sum(_most_guesses(plan, for_thresholds) * _gains_per_guess(plan) for plan in plans)
+    for_pool = ", plus the pool's greedy step" if pool else ""
+    yield "work per row", f"at most {gains:,} gains for the solutions{for_pool}"
+
+
+def _tight_bound(settings: Settings, searched: list[Basic]) -> Iterator[_Fact]:
+    """What --certify changes. Only the search by regions may leave rows unscored."""
+    if searched:
+        references = sum(part._reference_rows(settings.k) for part in searched)
+        when = "always" if settings.certify else "only where that is cheap, or with --certify"
+        yield "tight bound", f"compares each row with {references:,} reference rows: {when}"
+    elif settings.certify:
+        yield "tight bound", "--certify changes none of these figures for this objective and method"
+
+
 def _guarantee(settings: Settings, plans: list[Plan], non_negative: bool) -> str:
     promise = offline.promise(settings.offline, settings.monotone, settings.k)
     for plan in plans:
         if plan.ratio:
             by_offline = plan.uses_offline and promise.in_expectation
-            text = guarantee_text(plan.ratio, plan.algorithm != "deterministic" or by_offline)
-            return f"at least {text}" + (", if the estimate is right" if settings.estimate else "")
+            percent = int(round(100 * plan.ratio, 9))  # in binary, 0.29 is a hair under 29%
+            text = f"at least {percent}% of the best possible"
+            if plan.algorithm != "deterministic" or by_offline:
+                text += ", in expectation"
+            return text + (", if the estimate is right" if settings.estimate else "")
     if not non_negative:
         return "none in advance: the objective can be negative on large sets"
     if promise.alpha is None:

@@ -207,6 +207,10 @@ class Basic(Objective, Generic[OwnFit]):
         """A copy whose parameters go by position where they named these columns of a file."""
         return self
 
+    def _with_names(self, names: Columns) -> "Basic":
+        """A copy whose notes call its columns so, if it names none and a table's stand in."""
+        return self
+
     def _unsampled(self) -> "Basic":
         """A copy that takes no sample, if a default was its only reason for one."""
         return self

@@ -185,7 +185,7 @@ class Similar(Basic[OwnFit]):
                 f"{self._shown} takes neither categories nor missing numbers; use rbf or cosine, "
                 "or give the values as tokens"
             )
-        names = columns if columns.named else Columns()
+        names = columns if columns.named else self._names
         known = (mixed, names, rules) == (self._columns, self._names, self._rules)
         if known and not is_table(given):
             return self
@@ -201,6 +201,11 @@ class Similar(Basic[OwnFit]):
         elif given is not None:
             other._take(other._as_matrix(given))
         other._set("_given", None if is_table(given) else given)
+        return other
+
+    def _with_names(self, names: Columns) -> "Similar":
+        other = copy.copy(self)
+        other._set("_names", names)
         return other
 
     def _unsampled(self) -> "Similar":

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import logging
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -12,6 +13,7 @@ from apache_beam.transforms.display import DisplayDataItem
 
 from ..api import ignored
 from ..api.arguments import Arguments, path_of, seconds_of
+from ..api.keys import KeptKeys
 from ..data import records
 from ..errors import SubmodError
 from ..passes.job import Job
@@ -55,6 +57,7 @@ class Base(beam.PTransform):
         ignored.warn(notes)
         self._notes = notes
         self._config = config
+        self._kept_keys = KeptKeys(())  # those that may have another type than the input's
         self._save, self._resume = path_of(given["save_state"]), path_of(given["resume"])
         self._retention = seconds_of("retention", given["retention"], least=0)
         self._threshold: float | None = None  # set once there is a dead-letter output
@@ -137,7 +140,7 @@ class Base(beam.PTransform):
         config = self._config
         if config.keyed:
             unchecked = absent.key_columns(config) if balanced is None else []
-            step = beam.FlatMap(_keyed, config.in_pieces, notes, unchecked)
+            step = beam.FlatMap(_keyed, config.in_pieces, notes, unchecked, self._kept_keys)
             step = step.with_output_types(tuple[Any, Summary])
         else:
             step = beam.Map(_unkeyed, config.in_pieces, notes).with_output_types(Summary)
@@ -168,16 +171,28 @@ def _unkeyed(result: Result, in_pieces: bool, notes: list[str]) -> Summary:
 
 
 def _keyed(
-    result: Result | SmallResults, in_pieces: bool, notes: list[str], unchecked: list[Name]
+    result: Result | SmallResults,
+    in_pieces: bool,
+    notes: list[str],
+    unchecked: list[Name],
+    kept: KeptKeys,
 ) -> Iterable[tuple[Any, Summary]]:
     """`unchecked` are the key's columns, unless some row is known to have each."""
     if isinstance(result, SmallResults):
         summaries = result.summaries(Piece if in_pieces else Summary)
-        return ((one.key, _noted(one, notes)) for one in summaries)
+        return ((one.key, _noted(one, notes + _missed(kept, one.key))) for one in summaries)
     summary = summary_of(result, in_pieces)
     lacking = absent.among(summary.records, unchecked) if summary.records else {}
     about_key = [f"key: in these picks, {complaint}" for complaint in lacking.values()]
-    return [(summary.key, _noted(summary, notes + about_key))]
+    return [(summary.key, _noted(summary, notes + about_key + _missed(kept, summary.key)))]
+
+
+def _missed(kept: KeptKeys, key: Any) -> list[str]:
+    """The notes are logged too, since `as_rows` has no place for them."""
+    notes = kept.notes_for(key)
+    for note in notes:
+        logging.getLogger(__name__).warning("%s", note)
+    return notes
 
 
 def _noted(summary: Summary, notes: list[str]) -> Summary:

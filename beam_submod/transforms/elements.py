@@ -11,6 +11,7 @@ from apache_beam.transforms.window import GlobalWindows
 
 from ..api import ignored
 from ..api.arguments import Arguments, config_of, seconds_of
+from ..api.keys import KeptKeys
 from ..errors import SubmodError
 from ..features.columns import Columns
 from ..files.side_files import with_query_files
@@ -45,6 +46,7 @@ class OverElements(Base):
         if keep is not None:
             config = prepare_kept(config, self._keep)
         super().__init__(config, given, ignored.among(given))
+        self._kept_keys = KeptKeys(key for key in config.kept if key is not None)
 
     def _under_saved_rules(self) -> Job:
         config, manifest = self._config, self._resume and saved.read_manifest(self._resume)

@@ -137,6 +137,27 @@ def test_the_plan_has_the_guarantee_in_words(command, flags, expected):
 
 
 @pytest.mark.parametrize(
+    ("flags", "said", "unsaid"),
+    [
+        ("", ["sampled reference rows", "for the paper's set", "where that is cheap"], "as one"),
+        ("--certify --distinct", ["reference rows: always", "count as one"], "cheap"),
+        ("--no-polish", ["sampled reference rows"], "the paper's set"),
+        ("--param reference=r.csv", ["with the reference r.csv"], "the paper's set"),
+        ("--objective coverage --certify", ["--certify changes none"], "reference"),
+    ],
+)
+def test_the_plan_says_what_its_guarantee_is_for(command, flags, said, unsaid):
+    out = command(f"plan --k 2 {flags}").out
+    assert [text for text in said if text not in out] == [] and unsaid not in out
+
+
+def test_the_plan_refuses_what_a_run_refuses(command):
+    assert (
+        "distinct does not apply" in command("plan --k 2 --objective directed-cut --distinct").err
+    )
+
+
+@pytest.mark.parametrize(
     ("counts", "expected"),
     [
         ({"FIRST": 5}, "Reading: 5 rows"),
@@ -164,10 +185,15 @@ def test_objectives_lists_each_with_its_defaults(command):
     assert re.search(r"sigma=1.0 +the noise level", out) and "Needs --id" in out
 
 
-@pytest.mark.parametrize("algorithm", ["deterministic", "randomized", "extension"])
-def test_the_plan_bounds_a_real_sketch(command, algorithm):
-    out = command(f"plan --k 20 --objective feature-based --algorithm {algorithm}").out
-    sketch = Sketch(objectives.FeatureBased(), k=20, algorithm=algorithm)
+@pytest.mark.parametrize(
+    ("algorithm", "polish"),
+    [("deterministic", True), ("deterministic", False), ("randomized", True), ("extension", True)],
+)
+def test_the_plan_bounds_a_real_sketch(command, algorithm, polish):
+    flags = f"--algorithm {algorithm}" + ("" if polish else " --no-polish")
+    out = command(f"plan --k 20 --objective feature-based {flags}").out
+    assert ("pool" in out) == polish
+    sketch = Sketch(objectives.FeatureBased(), k=20, algorithm=algorithm, polish=polish)
     # Rows that keep growing open ever new guesses.
     sketch.update(np.random.default_rng(0).random((20_000, 16)) * np.arange(20_000)[:, None])
     summary = sketch.finish()

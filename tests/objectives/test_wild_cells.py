@@ -101,6 +101,21 @@ def test_every_objective_with_scales_names_the_column_by_position(objective):
     assert "feature 1 (such as -9999)" in note
 
 
+def test_a_tables_default_columns_are_named():
+    table = pd.DataFrame(spoiled(grid(300), [-9999], column=1), columns=["width", "depth"])
+    reopened = Sketch.from_bytes(Sketch(LogDet(), 4).update(table).to_bytes())
+    summaries = [
+        select(table, 5),
+        select(table.assign(shop="a"), 5, key="shop", split="equal")["a"],
+        Sketch(FacilityLocation(), 4).update(table).finish(),
+        Sketch(LogDet(), 4, keep=table[-2:]).update(table).finish(),
+        reopened.finish(),
+    ]
+    for summary in summaries:
+        (note,) = wild_notes(summary)
+        assert "column 'depth' (such as -9999)" in note
+
+
 def test_without_scales_there_is_no_note():
     for objective in FacilityLocation(similarity="cosine"), FacilityLocation(gamma=1, scale="none"):
         assert not wild_notes(select(spoiled(grid(300), [-9999]), 5, objective=objective))

@@ -62,6 +62,16 @@ def test_a_stream_warns_of_a_key_that_its_rows_lack(caplog):
     assert complaint in caplog.text
 
 
+@pytest.mark.parametrize("streaming", [False, True])
+def test_kept_rows_whose_key_has_another_type_are_named(caplog, streaming):
+    transform = per_key(key="user", keep=[ROWS[0], {**ROWS[1], "user": "1"}])
+    run = Runner().play if streaming else Runner().apply
+    found = dict(run(transform, ROWS))
+    [note] = found[1].notes
+    assert note.startswith("the kept rows with the key '1' do not count for the key 1")
+    assert note in caplog.text and found[0].notes == []
+
+
 def test_a_misspelt_column_does_not_pass_for_missing_values():
     options = {"features": ["id"], "categories": ["usr"], "missing": "keep"}
     transform = Summarize.Globally(objectives.FacilityLocation(), 2, **options)
