@@ -1,8 +1,10 @@
 """A Flink cluster of separate processes, with the settings of the compose file."""
 
 import json
+import urllib.error
 import urllib.request
 from contextlib import ExitStack
+from http import HTTPStatus
 
 import yaml
 
@@ -53,6 +55,18 @@ class Cluster(ExitStack):
     def start(self):
         manager = self._start("job-manager", _MANAGER)
         manager.wait_for_port(self.port)
+        wait_for(self._is_ready, f"the job manager; see {manager.log}")
+
+    def _is_ready(self):
+        """Its port is open before it has elected a leader, and until then it answers 503."""
+        try:
+            self.ask("jobs")  # the dispatcher and the resource manager each have an election
+            self.ask("taskmanagers")
+        except urllib.error.HTTPError as error:
+            if error.code != HTTPStatus.SERVICE_UNAVAILABLE:
+                raise
+            return False
+        return True
 
     def _start(self, name, main, *more):
         log = self.folder / f"{name}.log"
