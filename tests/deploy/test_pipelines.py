@@ -1,9 +1,11 @@
+import itertools
 import json
 
 import apache_beam as beam
+import pytest
 from apache_beam.testing import test_stream
 
-from pipelines import batch_per_key, nightly, windowed_stream
+from pipelines import batch_per_key, nightly, windowed_stream, wordnet_cut
 
 from .helpers import check_picks, read_lines, run_stream, write_reviews
 
@@ -54,3 +56,57 @@ def test_stream_gives_hourly_digests_and_survives_broken_messages():
         ("00:00", 3, [3, 1]),
         ("01:00", 1, [4]),
     ]
+
+
+# Made up, in WordNet's format. An offset names a synset only within its own file.
+WORDNET = {
+    "noun": [
+        "  1 A line of the licence",
+        "00000010 03 n 02 tool 0 gadget 0 004 ~ 00000020 n 0000 ~ 00000030 n 0000"
+        " ~ 00000040 n 0000 + 00000010 v 0101 | a thing | to work with",
+        "00000020 03 n 01 saw 0 003 @ 00000010 n 0000 + 00000010 v 0101 + 00000010 v 0102 | cuts",
+        "00000030 03 n 01 drill 0 001 @ 00000010 n 0000 | it bores",
+        "00000040 03 n 01 file 0 000 | it smooths",
+    ],
+    "verb": ["00000010 29 v 01 work 0 001 + 00000010 n 0101 01 + 02 00 | to use a tool"],
+    "adj": [
+        "00000010 00 a 01 sharp 0 001 & 00000020 s 0000 | with an edge",
+        "00000020 00 s 01 razor_sharp 0 002 & 00000010 a 0000 + 00000020 n 0101 | very sharp",
+    ],
+    "adv": ["00000010 02 r 01 keenly 0 001 \\ 00000020 s 0101 | in a sharp way"],
+}
+POINTERS = {
+    "tool": {"saw", "drill", "file", "work"},
+    "saw": {"tool", "work"},
+    "drill": {"tool"},
+    "file": set(),
+    "work": {"tool"},
+    "sharp": {"razor sharp"},
+    "razor sharp": {"sharp", "saw"},
+    "keenly": {"razor sharp"},
+}
+
+
+def cut(words):
+    return sum(len(POINTERS[word] - set(words)) for word in words)
+
+
+def test_the_cut_of_wordnet_prints_its_picks_and_guarantee(tmp_path, capsys):
+    for part, lines in WORDNET.items():
+        (tmp_path / f"data.{part}").write_text("\n".join(lines) + "\n")
+    wordnet_cut.run([f"--wordnet={tmp_path}", "--runner=FnApiRunner"])
+    *picks, value, guarantee, bound = capsys.readouterr().out.splitlines()
+    words = [line.split(maxsplit=1)[1] for line in picks]
+    sets = (S for size in range(len(POINTERS)) for S in itertools.combinations(POINTERS, size))
+    best = max(map(cut, sets))
+    assert cut(words) == best
+    assert len(words) < len(POINTERS)  # the cut of all synsets is empty
+    assert value == f"{cut(words)} pointers leave these {len(words)} of 8 synsets"
+    assert guarantee == "guarantee: 0.178 of the best cut, in expectation (method: thresholds)"
+    assert float(bound.split()[-1]) >= best
+
+
+def test_the_cut_of_wordnet_names_a_missing_file(tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        wordnet_cut.run([f"--wordnet={tmp_path}", "--runner=FnApiRunner"])
+    assert "data.noun" in capsys.readouterr().err
