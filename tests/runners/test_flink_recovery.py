@@ -12,6 +12,7 @@ from apache_beam.utils.timestamp import Duration, Timestamp
 
 from tests.transforms.helpers import batches, check, data, dicts, globally, per_key, start_of
 
+from . import inside, paper
 from .flink import wait_for
 
 ROWS, KEYS = 1000, 4  # of a tick
@@ -59,8 +60,18 @@ def rows_of(name, tick):
     return dicts(MATRIX[start : start + ROWS], start, key=lambda at: at % KEYS)
 
 
+def paper_rows_of(name, tick):
+    _STREAMS[name].delivered.append(tick)
+    start = tick * paper.BUNDLE
+    return batches(paper.MATRIX[start : start + paper.BUNDLE], start=start)
+
+
 def record(summary, name):
     _STREAMS[name].found.append(summary)
+
+
+def record_held(held, name, case):
+    _STREAMS[name].found.append((case, held))
 
 
 class Stream:
@@ -72,17 +83,18 @@ class Stream:
     def start(self, **more):
         options = {**self.options, "streaming": True, "checkpointing_interval": 500, **more}
         pipeline = beam.Pipeline(options=PipelineOptions([], **options))
+        self._summarize(pipeline | beam.Create([self.name]) | beam.ParDo(Ticks()))
+        self.job = pipeline.run()
+
+    def _summarize(self, ticks):
         _ = (
-            pipeline
-            | beam.Create([self.name])
-            | beam.ParDo(Ticks())
+            ticks
             | beam.Reshuffle()
             | beam.FlatMapTuple(rows_of)
             | beam.WindowInto(window.FixedWindows(WINDOW))
             | per_key(20)  # no ids, which would hide a row that came twice
             | beam.Map(record, self.name)
         )
-        self.job = pipeline.run()
 
     def _wait_for(self, condition, what):
         def holds():
@@ -111,9 +123,28 @@ class Stream:
         assert self.delivered.count(0) == 1, "the job began again instead of going on"
 
 
+class PaperStream(Stream):
+    """Runs the paper's algorithms alone. With no shuffle of its own, its rows keep their order."""
+
+    def _summarize(self, ticks):
+        rows = ticks | beam.FlatMapTuple(paper_rows_of)
+        rows |= beam.WindowInto(window.FixedWindows(WINDOW))
+        for case in paper.CASES:
+            _, held = paper.summarize(rows, case)
+            _ = held | f"Record {case}" >> beam.Map(record_held, self.name, case)
+
+    def finish_and_check(self):
+        self.advance(TICKS)
+        self._wait_for(lambda: len(dict(self.found)) == len(paper.CASES), "a union of each case")
+        for case, held in self.found:
+            assert held.rows == paper.ROWS
+            paper.check_held(case, held)
+        assert self.delivered.count(0) == 1, "the job began again instead of going on"
+
+
 @pytest.fixture
-def stream(cluster, on_cluster):
-    stream = Stream(on_cluster.options)
+def stream(request, cluster, on_cluster):
+    stream = getattr(request, "param", Stream)(on_cluster.options)
     yield stream
     cluster.cancel()  # a job with checkpoints stays up when its sources have ended
 
@@ -139,6 +170,19 @@ def test_a_task_manager_is_killed_in_mid_stream(cluster, stream):
     stream.finish_and_check()
     assert cluster.checkpoints()["restored"] >= 1
     assert "RocksDB" in cluster.ask(f"{cluster.job()}/checkpoints/config")["state_backend"]
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("stream", [PaperStream], indirect=True)
+def test_the_papers_state_outlives_a_task_manager(cluster, stream, monkeypatch):
+    inside.use_chunks_of(monkeypatch, paper.CHUNK)
+    stream.start()
+    stream.advance(11)  # five chunks, and half of one that waits
+    cluster.wait_for_checkpoint()
+    stream.advance(14)
+    cluster.kill_a_busy_task_manager()
+    stream.finish_and_check()
+    assert cluster.checkpoints()["restored"] >= 1
 
 
 def test_a_worker_fails_in_mid_stream(cluster, stream):

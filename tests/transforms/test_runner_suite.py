@@ -3,6 +3,8 @@
 import pytest
 
 from tests.runners.test_bounded import *  # noqa: F403
+from tests.runners.test_facility_location import *  # noqa: F403
+from tests.runners.test_paper import *  # noqa: F403
 from tests.runners.test_streams import *  # noqa: F403
 
 
