@@ -11,7 +11,10 @@ from .greedy import greedy, outside
 from .kernels import swap_members
 
 _SWAP_WORK = 1e9  # in the units of Ground.cost
-_SWAP_GAINS = 40  # for each candidate, and one more for each member
+_SWAP_GAINS = 40  # that swaps may compute for each candidate
+_SPARE_CANDIDATES = 1000  # are added to their number, so that a small ground gets enough swaps
+_HALVINGS = 5  # of the range in which the best mix of cost and count is sought
+_LARGE_SHARE = 20  # a row is much of a set's value if it has more than one part in so many
 _ROUNDS = 3
 
 
@@ -37,7 +40,10 @@ def greedy_sets(
         mix = float(step) if step < 2 else (low + high) / 2
         members = by_weight(ground, budget, rows, mix)
         yield members
-        low, high = (mix, high) if len(members) == budget.most else (low, mix)
+        if len(members) == budget.most:
+            low = mix
+        else:
+            high = mix
         if low == high:
             return
 
@@ -51,13 +57,14 @@ def good_set(ground: Ground, limit: Limit) -> np.ndarray:
 
 def solve(ground: Ground, budget: Budget, given: list[np.ndarray], polish: bool) -> np.ndarray:
     """The best of the given sets, which must be allowed, and of greedy's."""
-    rows, single = ground.everything, best_single(ground, budget, ground.everything)
+    rows = ground.everything
+    single = best_single(ground, budget, rows)
     if not polish:
         return max([single, *given], key=ground.gained)
-    sets = [*greedy_sets(ground, budget, rows, halvings=5), *given]
+    sets = [*greedy_sets(ground, budget, rows, halvings=_HALVINGS), *given]
     best = max(sets, key=ground.gained)
-    # A dear row that greedy came too late for matters only where one row is much of the value.
-    if len(single) and 20 * ground.singles[single[0]] > ground.gained(best):
+    # A costly row that greedy came too late for matters only where one row is much of the value.
+    if len(single) and _LARGE_SHARE * ground.singles[single[0]] > ground.gained(best):
         others = topped_up(ground, budget, single), by_weight(ground, budget, rows, 1.0)
         best = max(best, *others, key=ground.gained)
     return _swapped(ground, budget, best)
@@ -69,9 +76,10 @@ def topped_up(ground: Ground, budget: Budget, members: np.ndarray) -> np.ndarray
 
 def _swapped(ground: Ground, budget: Budget, members: np.ndarray) -> np.ndarray:
     """Members give way to better rows that fit into their place."""
-    view, members = per_weight(ground, np.ones(len(ground)), budget.room), members.copy()
-    work = min(_SWAP_WORK / ground.cost(len(members)), _SWAP_GAINS * (len(ground) + 1000))
-    left = int(work)
+    view = per_weight(ground, np.ones(len(ground)), budget.room)
+    members = members.copy()
+    affordable = _SWAP_WORK / ground.cost(len(members))
+    left = int(min(affordable, _SWAP_GAINS * (len(ground) + _SPARE_CANDIDATES)))
     for _ in range(_ROUNDS):
         if left > 0 and len(members):
             left = view.run(swap_members, members, view.singles, ground.least_swap, left)

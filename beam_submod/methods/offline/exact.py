@@ -7,12 +7,16 @@ from .greedy import greedy
 
 WORK_LIMIT = 2e10  # in the units of Ground.cost: some seconds
 _NODE_COST = 1e5  # of the Python around one node
+_CHILD_COST = 1e4  # of making one
+_SORT_COST = 100  # of ranking one row in a node
 
 
 def branch_and_bound(ground: Ground, k: int) -> tuple[np.ndarray, bool]:
     """The best set found, and whether the search ended within the work limit."""
     best, gains = greedy(ground, k, ground.everything)
-    best_gain, work, cost = float(gains.sum()), 0.0, ground.cost(k)
+    best_gain = float(gains.sum())
+    cost = ground.cost(k)
+    work = 0.0
     # A node is a set, its gain, the rows that may still join it, and a bound on what it leads to.
     nodes = [(NO_ROWS, 0.0, ground.everything, np.inf)]
     while nodes:
@@ -21,10 +25,11 @@ def branch_and_bound(ground: Ground, k: int) -> tuple[np.ndarray, bool]:
             continue
         if work > WORK_LIMIT:
             return best, False
-        work += _NODE_COST + (cost + 100) * (len(rows) + len(members))
+        work += _NODE_COST + (cost + _SORT_COST) * (len(rows) + len(members))
         gains = ground.gains(members, rows, 0.0)
         order = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > ground.tiny)]
-        rows, gains, room = rows[order], gains[order], k - len(members)
+        rows, gains = rows[order], gains[order]
+        room = k - len(members)
         if len(rows) and gained + gains[0] > best_gain:
             best, best_gain = np.append(members, rows[0]), gained + gains[0]
         if room > 1:
@@ -35,5 +40,5 @@ def branch_and_bound(ground: Ground, k: int) -> tuple[np.ndarray, bool]:
             for i in np.flatnonzero(bounds > best_gain + ground.tiny)[::-1]:
                 child = np.append(members, rows[i])
                 nodes.append((child, gained + gains[i], rows[i + 1 :], bounds[i]))
-                work += _NODE_COST / 10
+                work += _CHILD_COST
     return best, True

@@ -33,10 +33,8 @@ def random_greedy(
     barred: np.ndarray = NO_ROWS,
 ) -> np.ndarray:
     """Each step takes one of the k best rows at random (Buchbinder et al.); 1/e in expectation."""
-    rows, ranks = (
-        outside(ground, start, barred),
-        rng.integers(k, size=k if steps is None else steps),
-    )
+    rows = outside(ground, start, barred)
+    ranks = rng.integers(k, size=k if steps is None else steps)
     picks = ground.run(ranked_greedy, start, rows, ground.singles[rows], ranks, ground.tiny)
     return np.concatenate([start, picks])
 

@@ -14,10 +14,13 @@ from .greedy import greedy, outside, random_greedy
 from .kernels import losses
 
 _SLACK = 1e-3  # δ: a move must gain this share of f / k
+_SWITCH = 0.372  # the share of the steps that avoid the local optimum, which is best for large k
+_PUBLISHED_RATIO = 0.385  # no more is claimed, though a small k proves more
 
 
 def guided(ground: Ground, k: int, rng: np.random.Generator) -> np.ndarray:
-    guide, steps = local_optimum(ground, k), _best_switch(k)
+    guide = local_optimum(ground, k)
+    steps = _best_switch(k)
     avoiding = random_greedy(ground, k, rng, steps, barred=guide)
     return max(guide, random_greedy(ground, k, rng, k - steps, start=avoiding), key=ground.gained)
 
@@ -60,10 +63,10 @@ def proved_ratio(k: int, steps: int) -> float:
 
 @lru_cache(maxsize=64)
 def _best_switch(k: int) -> int:
-    near = math.floor(0.372 * k)
+    near = math.floor(_SWITCH * k)
     return max({0, near, min(near + 1, k)}, key=lambda steps: proved_ratio(k, steps))
 
 
 @lru_cache(maxsize=64)
 def guided_alpha(k: int) -> float:
-    return min(0.385, proved_ratio(k, _best_switch(k)))
+    return min(_PUBLISHED_RATIO, proved_ratio(k, _best_switch(k)))
