@@ -11,6 +11,8 @@ from ..features.columns import Needs
 from ..validate import number
 from .base import FitSample, Table
 from .fit import Fit
+from .measures.points import dense
+from .measures.wild import tame
 from .pairwise import PairPenalized, pairwise
 from .similarity import Similar, place, space_of
 from .state import State
@@ -19,6 +21,7 @@ _PENALTY = 0.1
 _SCORE_ROWS = 4096  # from which the scores' range is taken
 _LEAST_WORTH = 1e-9  # of the lowest score, so that it is picked if nothing else is left
 _SLIGHT = 0.05  # penalties that add up to a smaller share of the scores' range hardly count
+_MARGIN = 0.01  # if some scores are wild, none counts as more than this share beyond the range
 
 
 class RelevanceFit(Fit, total=False):
@@ -26,6 +29,7 @@ class RelevanceFit(Fit, total=False):
 
     scores: list[float]  # the score that is rescaled to 0, and the span that is rescaled to 1
     penalty: float
+    wild_score: float  # one of those that the range leaves out; absent if there were none
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,13 +80,18 @@ class RelevanceDiversity(PairPenalized[RelevanceFit]):
 
     def _fit(self, sample: FitSample) -> RelevanceFit:
         fit: RelevanceFit = {**self._fit_similarity(sample)}
-        if self.diversity is not None:
-            scores = sample.scores if len(sample.scores) else np.zeros(1)
-            low, high = float(scores.min()), float(scores.max())
-            span = high - low or abs(high) or 1.0
-            # Equal scores are all the best ones.
-            fit["scores"] = [high - span, span]
-            fit["penalty"] = self.diversity / max(sample.k + sample.kept - 1, 1)
+        if self.diversity is None:
+            return fit
+        scores = sample.scores if len(sample.scores) else np.zeros(1)
+        tamed = tame(scores[:, None], scaled=True)
+        if tamed.wild:
+            scores = dense(tamed.matrix)
+            fit["wild_score"] = tamed.wild[0]
+        low, high = float(scores.min()), float(scores.max())
+        span = high - low or abs(high) or 1.0
+        # Equal scores are all the best ones.
+        fit["scores"] = [high - span, span]
+        fit["penalty"] = self.diversity / max(sample.k + sample.kept - 1, 1)
         return fit
 
     def _worth(self, fit: RelevanceFit, scores: np.ndarray) -> np.ndarray:
@@ -90,6 +99,8 @@ class RelevanceDiversity(PairPenalized[RelevanceFit]):
         if self.diversity is None:
             return scores
         low, span = fit["scores"]
+        if "wild_score" in fit:
+            scores = _drawn_in(scores, low, span)
         return (1 - self.diversity) * (scores - low) / span + self.diversity + _LEAST_WORTH
 
     def _bind(self, fit: RelevanceFit, table: Table) -> Callable[[], State]:
@@ -102,6 +113,15 @@ class RelevanceDiversity(PairPenalized[RelevanceFit]):
 
     def _notes(self, fit: RelevanceFit, table: Table, picks: np.ndarray, k: int) -> list[str]:
         return super()._notes(fit, table, picks, k) + self._on_penalty(table, picks, k)
+
+    def _fit_notes(self, fit: RelevanceFit) -> list[str]:
+        notes = super()._fit_notes(fit)
+        if "wild_score" in fit:
+            notes.append(
+                f"wild scores (such as {fit['wild_score']:g}) were left out of the scores' range, "
+                "and count as just beyond it"
+            )
+        return notes
 
     def _on_penalty(self, table: Table, picks: np.ndarray, k: int) -> list[str]:
         scores, others = table.scores[picks], np.delete(table.scores, picks)
@@ -117,3 +137,15 @@ class RelevanceDiversity(PairPenalized[RelevanceFit]):
                 f"picks are simply the highest; {advice}"
             ]
         return []
+
+
+def _drawn_in(scores: np.ndarray, low: float, span: float) -> np.ndarray:
+    """The scores in the same order, none below `low` or far above `low + span`.
+
+    Otherwise a wild low score could never be picked, and beside a wild high one all other gains
+    would pass for rounding errors.
+    """
+    inside = np.clip(scores, low, low + span)
+    beyond = scores - inside
+    squeezed = beyond / (np.abs(beyond) + span)  # from -1 to 1
+    return inside + _MARGIN * span * (1 + squeezed)

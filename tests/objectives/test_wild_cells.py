@@ -211,3 +211,29 @@ def test_wild_cells_are_found_in_any_ordinary_column(name):
 def test_a_tight_group_of_wild_cells_is_found_within_the_reach_of_a_tail():
     clean = np.random.default_rng(0).lognormal(size=(2000, 1))
     assert fit_of(spoiled(clean, [150] * 20))["wild"] == [[0, 150]]
+
+
+def scored_groups(wild):
+    """The rows of `grid`, and scores from 0 to 1 of which the first is wild."""
+    scores = np.random.default_rng(0).random(900)
+    scores[0] = wild
+    return grid(900), scores
+
+
+@pytest.mark.parametrize("wild", [-9999, 9999, -1e30, 1e30])
+def test_a_wild_score_does_not_decide_the_range_for_diversity(wild):
+    rows, scores = scored_groups(wild)
+    sketch = Sketch(RelevanceDiversity(diversity=0.5), 9).update(rows, scores=scores)
+    summary = Sketch.from_bytes(sketch.to_bytes()).finish()
+    others = [row for row in summary.ids if row != 0]
+    assert len(summary.ids) == 9
+    assert scores[others].min() > 0.9
+    assert (0 in summary.ids) == (wild > 0)
+    assert any(f"wild scores (such as {wild:g})" in note for note in summary.notes)
+
+
+@pytest.mark.parametrize("wild", [-9999, 9999])
+def test_without_diversity_a_wild_score_keeps_its_rank(wild):
+    rows, scores = scored_groups(wild)
+    summary = select(rows[:200], 200, objective=RelevanceDiversity(diversity=0), score=scores[:200])
+    assert summary.ids == np.argsort(-scores[:200]).tolist()
