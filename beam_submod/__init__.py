@@ -7,9 +7,8 @@ from .errors import FormatError, SubmodError
 
 if TYPE_CHECKING:
     from . import objectives
+    from .api.calls import Sketch, score, select
     from .api.check import check_objective
-    from .api.functions import score, select
-    from .api.sketch import Sketch
     from .methods.offline import Offline
     from .passes.scoring.comparison import Score
     from .summary import Summary
@@ -34,12 +33,12 @@ __all__ = [
 _MODULES = {
     "Offline": "methods.offline",
     "Score": "passes.scoring.comparison",
-    "Sketch": "api.sketch",
+    "Sketch": "api.calls",
     "Summarize": "transforms",
     "Summary": "summary",
     "check_objective": "api.check",
-    "score": "api.functions",
-    "select": "api.functions",
+    "score": "api.calls",
+    "select": "api.calls",
 }
 
 

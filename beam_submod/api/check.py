@@ -17,7 +17,7 @@ from ..methods.settings import Settings
 from ..objectives.base import FitSample, Objective, Term
 from ..objectives.function import Ground
 from ..validate import number, whole
-from .sketch import Sketch
+from .calls import Sketch
 
 _SAVED_ROWS, _SAVED_PICKS = 64, 3  # of the sketch that is saved and pickled
 _MOST_TRIALS = 10**7

@@ -1,7 +1,7 @@
-"""Selection without Beam."""
+"""What a `Sketch` does: one selection, fed by the caller."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Self
 
 from ..certify.summary import Outcome, certify
 from ..data import wire
@@ -17,71 +17,30 @@ from ..objectives.base import Objective
 from ..summary import Summary
 from ..validate import check_costs
 from . import ignored
-from .arguments import arguments_of, naming_defaults, settings_of
-from .options import Entry
+from .arguments import Arguments, naming_defaults, settings_of
 
 _NOT_BLANK = "reference", "weights", "idf", "diversity", "categories", "missing"
 
 
-class Sketch:
-    """Picks the best k rows of a stream in one pass, in memory that does not grow with it.
+class SketchBase:
+    """All of `Sketch` but its signature, which stands with the others in `calls`."""
 
-    Args:
-        objective: what makes a set of rows good; see `beam_submod.objectives`.
-        k: the most rows to pick. With a budget it may be left out.
-        budget: the most that the picks may cost together; `update` then needs `costs`. It has its
-            own algorithm and guarantee: see docs/budgets.md.
-        epsilon: the guarantee is at least α/(1+α) - epsilon, where α is the offline algorithm's
-            ratio; for a monotone objective the deterministic algorithm has 1/2 - epsilon.
-        algorithm: deterministic, randomized or extension.
-        offline: auto, greedy, random-greedy, interlaced, guided, exact, or an `Offline`.
-        seed: fixes every random choice.
-        keep: rows that are already chosen, which the picks must complement. A row of the data is
-            taken for one of them if it has one of `keep_ids` or, without those, the same features.
-        keep_ids, keep_scores: as `ids` and `scores` of `update`, for `keep`.
-        estimate: a value a little below the optimum; it replaces the set of guesses.
-        solutions, spacing: the paper's p and ε′, instead of those planned from epsilon.
-        polish: False leaves only the paper's algorithm, with no greedy pool, swaps or refinement.
-        certify: scores every row for the tight bound, even where that costs more than the picks.
-        distinct: rows with identical features count as one, so that no two of them are picked.
-    """
-
-    def __init__(
-        self,
-        objective: Objective,
-        k: int | None = None,
-        *,
-        budget: float | None = None,
-        epsilon: float = 0.1,
-        algorithm: str = "deterministic",
-        offline: str | Offline = "auto",
-        seed: int = 0,
-        keep: Any = None,
-        keep_ids: Any = None,
-        keep_scores: Any = None,
-        estimate: float | None = None,
-        solutions: int | None = None,
-        spacing: float | None = None,
-        polish: bool = True,
-        certify: bool = False,
-        distinct: bool = False,
-    ) -> None:
-        given = arguments_of(Entry.SKETCH, locals())
+    def __init__(self, given: Arguments) -> None:
         self._settings = settings_of(given)
         self._selection: Selection | None = None
         self._widths: tuple[int, ...] = ()
         self._has_ids: bool | None = None
         self._default_features: inputs.Default = None
         self._notes: list[str] = []  # about arguments that have no effect
-        if keep is not None:
-            self._keep(keep, keep_ids, keep_scores)
-        elif keep_ids is not None or keep_scores is not None:
+        if given["keep"] is not None:
+            self._keep(given["keep"], given["keep_ids"], given["keep_scores"])
+        elif given["keep_ids"] is not None or given["keep_scores"] is not None:
             raise SubmodError(
                 "keep_ids and keep_scores describe the rows of keep, which is missing"
             )
         self._note(ignored.among(given))
 
-    def update(self, X: Any, ids: Any = None, scores: Any = None, costs: Any = None) -> "Sketch":
+    def update(self, X: Any, ids: Any = None, scores: Any = None, costs: Any = None) -> Self:
         """Offers more rows. If it raises, the sketch is as it was.
 
         Args:
@@ -154,7 +113,7 @@ class Sketch:
     @classmethod
     def from_bytes(
         cls, data: bytes, *, objective: Objective | None = None, offline: Offline | None = None
-    ) -> "Sketch":
+    ) -> Self:
         """Bytes hold no code, so a function of yours must be given again.
 
         Args:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..api.arguments import Path, arguments_of
+from ..api.calls import Sketch
 from ..api.options import Entry
-from ..api.sketch import Sketch
 from ..features.columns import names_of
 from ..methods.offline import Offline
 from ..objectives.base import Objective

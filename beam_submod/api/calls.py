@@ -1,4 +1,4 @@
-"""`select` and `score`: the public functions, for rows that fit in memory."""
+"""The signatures and docs of `select`, `score` and `Sketch`, which need no Beam."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from .arguments import arguments_of
 from .loading import load
 from .options import Entry
 from .scores import scores_of
+from .sketch import SketchBase
 from .summaries import summaries
 
 
@@ -110,3 +111,49 @@ def score(
     limit = {"k": 1, "budget": None} if cost is None else {"k": None, "budget": 1.0}
     loaded = load({**given, **limit})
     return scores_of(loaded, data, picks, id, key, cost)
+
+
+class Sketch(SketchBase):
+    """Picks the best k rows of a stream in one pass, in memory that does not grow with it.
+
+    Args:
+        objective: what makes a set of rows good; see `beam_submod.objectives`.
+        k: the most rows to pick. With a budget it may be left out.
+        budget: the most that the picks may cost together; `update` then needs `costs`. It has its
+            own algorithm and guarantee: see docs/budgets.md.
+        epsilon: the guarantee is at least α/(1+α) - epsilon, where α is the offline algorithm's
+            ratio; for a monotone objective the deterministic algorithm has 1/2 - epsilon.
+        algorithm: deterministic, randomized or extension.
+        offline: auto, greedy, random-greedy, interlaced, guided, exact, or an `Offline`.
+        seed: fixes every random choice.
+        keep: rows that are already chosen, which the picks must complement. A row of the data is
+            taken for one of them if it has one of `keep_ids` or, without those, the same features.
+        keep_ids, keep_scores: as `ids` and `scores` of `update`, for `keep`.
+        estimate: a value a little below the optimum; it replaces the set of guesses.
+        solutions, spacing: the paper's p and ε′, instead of those planned from epsilon.
+        polish: False leaves only the paper's algorithm, with no greedy pool, swaps or refinement.
+        certify: scores every row for the tight bound, even where that costs more than the picks.
+        distinct: rows with identical features count as one, so that no two of them are picked.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        k: int | None = None,
+        *,
+        budget: float | None = None,
+        epsilon: float = 0.1,
+        algorithm: str = "deterministic",
+        offline: str | Offline = "auto",
+        seed: int = 0,
+        keep: Any = None,
+        keep_ids: Any = None,
+        keep_scores: Any = None,
+        estimate: float | None = None,
+        solutions: int | None = None,
+        spacing: float | None = None,
+        polish: bool = True,
+        certify: bool = False,
+        distinct: bool = False,
+    ) -> None:
+        super().__init__(arguments_of(Entry.SKETCH, locals()))
