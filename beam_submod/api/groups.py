@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ..data.groups import by_code
 from ..data.keys import values_and_codes
 from ..data.rows import Rows
 from ..errors import SubmodError, some
 from ..features import access, inputs
-from ..methods.kept import Kept
 from ..methods.settings import Settings
 from .keys import NO_KEY, DataKeys, Key
 
@@ -44,10 +44,8 @@ def groups_of(key: Any, data: Any, count: int) -> dict[Key, np.ndarray]:
         except TypeError:
             raise SubmodError(f"row {row}: {access.shown(value)} cannot be a key") from None
         number_of_code[code] = numbers.setdefault(Key.of(value), len(numbers))
-    of_rows = number_of_code[codes]
-    order = np.argsort(of_rows, kind="stable")
-    ends = np.searchsorted(of_rows[order], np.arange(len(numbers) + 1))
-    return {own: order[ends[at] : ends[at + 1]] for own, at in numbers.items()}
+    places = dict(by_code(number_of_code[codes]))
+    return {own: places[number] for own, number in numbers.items()}
 
 
 def _none_for_nan(cell: Any) -> Any:
@@ -72,11 +70,12 @@ class KeptRows:
         self._places: dict[Key, list[np.ndarray]] = {}
         self._for_all: list[np.ndarray] = []
         self.notes: list[str] = []
+        self.have_ids = False
         if keep is None:
             return
         id = id if has_column(keep, id) else None
         self._rows, own_kinds, _ = inputs.parse(settings.inputs, keep, id, None, "keep", columns)
-        count, self._has_ids = len(self._rows), id is not None
+        count, self.have_ids = len(self._rows), id is not None
         if count and len(like) and (kinds, like.widths) != (own_kinds, self._rows.widths):
             raise SubmodError("keep must have the same kind and number of columns as data")
         names = [] if key is None else [key] if isinstance(key, str) else key
@@ -91,10 +90,22 @@ class KeptRows:
                 f"kept rows are ignored, as their keys do not fit the data's type: {some(unfit, 3)}"
             )
 
-    def of(self, key: Key) -> Kept | None:
-        places = [*self._for_all, *self._places.get(key, [])]
+    def __bool__(self) -> bool:
+        return bool(self._for_all or self._places)
+
+    @property
+    def of_all(self) -> Rows | None:
+        """Those that are kept for every key."""
+        return self._at(self._for_all)
+
+    def of(self, key: Key) -> Rows | None:
+        """Those that are kept for this key alone."""
+        own = self._places.get(key, [])
+        if count := sum(map(len, [*self._for_all, *own])):
+            self._settings.check_kept(count, self.have_ids, flag="id, and keep that column")
+        return self._at(own)
+
+    def _at(self, places: list[np.ndarray]) -> Rows | None:
         if not sum(map(len, places)):
             return None
-        rows = self._rows[np.sort(np.concatenate(places))]
-        self._settings.check_kept(len(rows), self._has_ids, flag="id, and keep that column")
-        return Kept.of(rows, self._has_ids, self._settings.distinct)
+        return self._rows.bare()[np.sort(np.concatenate(places))]

@@ -21,7 +21,7 @@ from .keys import NO_KEY, DataKeys, Key
 class Loaded(NamedTuple):
     settings: Settings
     share: float | None  # if k is one
-    rows: Rows  # their positions are their tags, or else their records
+    rows: Rows  # tagged by id, or else by position
     kinds: tuple[str, ...]
     chosen: inputs.Default
     ids: Any
@@ -29,9 +29,6 @@ class Loaded(NamedTuple):
     groups: dict[Key, np.ndarray]  # each key's positions
     keys: DataKeys
     notes: list[str]  # about the arguments, for every result
-
-    def rows_of(self, places: np.ndarray) -> Rows:
-        return self.rows if len(places) == len(self.rows) else self.rows[places]
 
 
 def load(given: Arguments) -> Loaded:
@@ -43,9 +40,8 @@ def load(given: Arguments) -> Loaded:
     settings = naming_defaults(settings, chosen)
     ids, every = rows.records, np.arange(len(rows))
     rows = dataclasses.replace(rows, records=None)
-    if id is not None or settings.distinct:
-        tags = rows.digests() if id is None else rows.tags
-        rows = dataclasses.replace(rows, tags=tags, records=every.tolist())
+    if id is None and settings.distinct:
+        rows = dataclasses.replace(rows, tags=rows.digests())
     groups = {NO_KEY: every} if key is None else groups_of(key, data, len(rows))
     keys = DataKeys(groups)
     kept = KeptRows(settings, given["keep"], id, key if names else None, chosen, rows, kinds, keys)

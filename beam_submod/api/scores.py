@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ..data.keys import decode
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features import access, inputs
 from ..features.tokens import ids_of
-from ..methods.sample import Sample
-from ..methods.selection import Selection
-from ..passes.scoring.comparison import Comparison
 from ..passes.scoring.matching import UNSAID, Matcher, Picks
+from ..passes.scoring.run import score
 from ..summary import Summary
+from .batches import InMemory
 from .groups import groups_of, has_column, key_columns
 from .keys import NO_KEY, DataKeys
 from .loading import Loaded
@@ -22,28 +22,21 @@ from .loading import Loaded
 
 def scores_of(loaded: Loaded, data: Any, picks: Any, id: Any, key: Any, cost: Any) -> Any:
     """A `Score`, or a dict from each key that has picks to its own."""
-    groups = {(name, None): places for name, places in loaded.groups.items() if len(places)}
     keyed = key is not None
 
     def label(group: Any) -> str:
         return f"the key {access.shown(group[0].value)}" if keyed else ""
 
     matcher = Matcher(_picks(picks, data, loaded, id, key, cost), cost is not None, label)
-    for group, places in groups.items():
-        matcher.see(group, loaded.rows_of(places))
+    rows = InMemory(loaded, keyed)
+
+    def group_of(name: bytes, _: Any) -> Any:
+        return rows.key_of(decode(name)), None
+
     scores = {}
-    for (name, _), found in matcher.found(groups).items():
-        rows = loaded.rows_of(groups[name, None])
-        comparison = Comparison(
-            Selection(loaded.settings, loaded.kinds, loaded.kept.of(name)), found
-        )
-        comparison.begin(Sample.of_all(rows, loaded.settings.seed))
-        comparison.pick()
-        if comparison.wants_all:
-            comparison.cover(rows.bare())
-        result = comparison.score()
-        notes = [*result.notes, *loaded.notes]
-        scores[loaded.keys.name_of(name)] = dataclasses.replace(result, key=name.value, notes=notes)
+    for (name, _), found in score(rows.job, rows, matcher, group_of).by_group.items():
+        notes = [*found.notes, *loaded.notes]
+        scores[loaded.keys.name_of(name)] = dataclasses.replace(found, key=name.value, notes=notes)
     return scores if keyed else scores[None]
 
 

@@ -13,7 +13,7 @@ from ..features.columns import Columns
 from ..features.columns import Needs as Cells
 from ..limits.quotas import Quota
 from ..methods.kept import Kept
-from ..methods.sample import Needs
+from ..methods.sample import NO_CUTOFF, Needs
 from ..methods.sample_size import RowSize, bytes_allowed, needs_of
 from ..methods.selection import Selection
 from ..methods.settings import Settings
@@ -43,8 +43,10 @@ class Job:
     shards: int = 1
     emit_every: float | None = None
     kept: dict[bytes | None, Rows] = field(default_factory=dict)  # None: for every key
+    kept_lack_ids: bool = False  # though the input has them
     strict: bool = True  # a value that the objective does not allow ends the job
     dimensions: int | None = None  # of vectors; else each key's most common length is right
+    parsed_as: tuple[str, ...] | None = None  # the kinds of rows that come without columns
     preview: bool = False  # results carry what a report shows
     passes: int = 2  # over bounded input
     share: float | None = None  # of each key's usable rows; it then decides k
@@ -54,6 +56,10 @@ class Job:
     runner: Runner = field(default_factory=Runner)
 
     def __post_init__(self) -> None:
+        if self.parsed_as is None:
+            self._check_columns()
+
+    def _check_columns(self) -> None:
         for needs, columns in self.settings.inputs:
             if columns.kind is None:
                 raise SubmodError(
@@ -107,7 +113,7 @@ class Job:
 
     @cached_property
     def kinds(self) -> tuple[str, ...]:
-        return tuple(str(columns.kind) for _, columns in self.settings.inputs)
+        return self.parsed_as or tuple(str(columns.kind) for _, columns in self.settings.inputs)
 
     @cached_property
     def fit_rows(self) -> int:
@@ -118,12 +124,24 @@ class Job:
         """For a key that has `count` rows so far, and holds those with these priorities."""
         if self.share is None or not self.settings.method.keeps_sample:
             return needs_of(self.settings, size, self.fit_rows, self.ample)
-        # The rows are not all counted yet, so each has a fixed chance.
-        drawn = np.count_nonzero(priorities <= _ROWS_A_PICK * self.share * 2.0**64)
+        drawn = self.drawn(priorities)
         least = needs_of(_with_k(self, _ROWS_A_PICK).settings, size, ample=self.ample)
         most = needs_of(_with_k(self, caps.K).settings, size)
         k = min(count_of(self.share, count), caps.K)
-        return least._replace(size=min(max(int(drawn), least.size), most.size), different=k)
+        return least._replace(size=min(max(drawn, least.size), most.size), different=k)
+
+    @property
+    def share_cutoff(self) -> int:
+        """With k as a share, rows up to this priority are sampled, as the count is not known."""
+        if self.share is None or not self.settings.method.keeps_sample:
+            return 0
+        return min(int(_ROWS_A_PICK * self.share * NO_CUTOFF), NO_CUTOFF)
+
+    def drawn(self, priorities: np.ndarray) -> int:
+        """How many different ones of these priorities a share takes into its sample."""
+        if not self.share_cutoff:
+            return 0
+        return len(np.unique(priorities[priorities <= np.uint64(self.share_cutoff)]))
 
     @property
     def sample_bytes(self) -> int:
@@ -141,7 +159,8 @@ class Job:
 
     def kept_for(self, key: bytes) -> Kept | None:
         parts = [self.kept[name] for name in (None, key) if name in self.kept]
-        return Kept.of(Rows.join(parts), self.has_tags, self.settings.distinct) if parts else None
+        by_id = self.has_tags and not self.kept_lack_ids
+        return Kept.of(Rows.join(parts), by_id, self.settings.distinct) if parts else None
 
     def new_selection(self, key: bytes) -> Selection:
         return Selection(self.settings, self.kinds, self.kept_for(key))

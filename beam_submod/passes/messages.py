@@ -4,7 +4,7 @@ import datetime as dt
 import enum
 from collections.abc import Callable, Container, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -83,6 +83,34 @@ class Batch:
         for code, at in by_code(self.codes):
             if wanted is None or self.keys[code] in wanted:
                 yield self.keys[code], self.rows if len(at) == len(self.rows) else self.rows[at]
+
+
+class Deferred(NamedTuple):
+    """A message of some rows of a larger array. It copies them only when it is made."""
+
+    make: Callable[[], Any]
+
+
+class Sent(NamedTuple):
+    """What an accumulator gives to the transport."""
+
+    window: Window
+    to: bytes | int  # a key, or the number of a bucket
+    message: Any
+
+
+def made(message: Any) -> Any:
+    return message.make() if isinstance(message, Deferred) else message
+
+
+class Accumulator(Protocol):
+    """A pass over some of the batches, such as one bundle's."""
+
+    def add(self, window: Window, batch: Batch) -> Iterable[Sent]:
+        """What it sends at once. That must be consumed."""
+
+    def flush(self) -> Iterable[Sent]:
+        """All that it still holds."""
 
 
 class Pass(enum.Enum):

@@ -4,7 +4,7 @@ Running jobs hold these in their state, so all kinds keep one layout: a list of 
 rejected, priorities, cutoff, spent and state, with nil or zero where a kind has no such field.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,10 +16,9 @@ from ..data.rows import Rows
 from ..errors import SubmodError
 from ..limits.quotas import Quota
 from ..methods.sample import NO_CUTOFF
-from . import spool
+from . import pieces, spool
 from .rejects import Reasons
 
-PIECE_BYTES = 2 << 20  # Flink sorts a record in a buffer of fixed size
 _AWAITING, _GRANTED = "awaiting", "granted"
 _PRIORITY_BYTES = 64  # so that a record which was let in is not too large once it is sampled
 
@@ -90,19 +89,33 @@ class Piece:
     data: bytes
 
 
+Parcel = Arrival | Sampled | Beginning | Granted
+
+
 def cut(beginning: bytes, folder: str | None) -> Iterator[bytes]:
     """An encoded `Beginning`, whole or in pieces."""
-    if folder is not None or len(beginning) <= PIECE_BYTES:
+    spans = pieces.spans(len(beginning), len(beginning))
+    if folder is not None or len(spans) == 1:
         yield spool.put(folder, beginning)
         return
-    starts = range(0, len(beginning), PIECE_BYTES)
-    for index, start in enumerate(starts):
-        piece = [index, len(starts), beginning[start : start + PIECE_BYTES]]
-        yield wire.pack([None, 0, {}, None, NO_CUTOFF, None, piece])
+    for index, span in enumerate(spans):
+        yield wire.pack([None, 0, {}, None, NO_CUTOFF, None, [index, len(spans), beginning[span]]])
 
 
-def put_together(pieces: list[Piece]) -> Beginning:
-    return decode(b"".join(piece.data for piece in sorted(pieces, key=lambda piece: piece.index)))
+def decoded(encoded: Iterable[bytes]) -> Iterator[Parcel]:
+    """All that one key and window was sent, with any pieces put together."""
+    parts = []
+    for parcel in map(decode, encoded):
+        if isinstance(parcel, Piece):
+            parts.append(parcel)
+        else:
+            yield parcel
+    if parts:
+        yield put_together(parts)
+
+
+def put_together(parts: list[Piece]) -> Beginning:
+    return decode(b"".join(piece.data for piece in sorted(parts, key=lambda piece: piece.index)))
 
 
 def decode(encoded: bytes) -> Any:
@@ -129,27 +142,29 @@ def _pieces(
     folder: str | None,
 ) -> Iterator[bytes]:
     """Cuts the rows until each piece is small enough. The first piece has the counts."""
-    size = 0 if rows is None or len(rows) < 2 else rows.nbytes
-    if size <= PIECE_BYTES:
-        data = None if rows is None else rows.to_data()
-        encoded = wire.pack([data, count, rejected, priorities, *rest], objects=True)
-        size = len(encoded)
-        if rows is None or len(rows) < 2 or size <= min(PIECE_BYTES, caps.RECORD_BYTES):
-            if rows and size > caps.RECORD_BYTES + (0 if priorities is None else _PRIORITY_BYTES):
-                raise TooLarge(
-                    f"a record takes {size:,} bytes with its features and the limit is "
-                    f"{caps.RECORD_BYTES:,}; leave its large fields out and join them back by id"
-                )
-            yield spool.put(folder, encoded)
-            return
-        del encoded
-    assert rows is not None
-    step = max(len(rows) * min(PIECE_BYTES, caps.RECORD_BYTES) // size * 7 // 8, 1)
-    if rest[1] is not None:  # what was spent may be large by itself
-        yield from _pieces(None, count, rejected, None, rest, folder)
-        count, rejected, rest = 0, {}, [rest[0], None, rest[2]]
-    for start in range(0, len(rows), step):
-        span = slice(start, start + step)
-        own = None if priorities is None else priorities[span]
-        yield from _pieces(rows[span], count, rejected, own, rest, folder)
+    cutoff, spent, state = rest
+    if not rows or spent is not None:  # what was spent may be large by itself
+        data = None if rows is None else rows[:0].to_data()
+        fields = [data, count, rejected, priorities, *rest]
+        yield spool.put(folder, wire.pack(fields, objects=True))
         count, rejected = 0, {}
+    if not rows:
+        return
+    largest = caps.RECORD_BYTES + (0 if priorities is None else _PRIORITY_BYTES)
+
+    def make(span: slice) -> tuple[bytes, int]:
+        own = rows if span.stop - span.start == len(rows) else rows[span]
+        if len(own) > 1 and own.nbytes > pieces.PIECE_BYTES:  # to encode them would be waste
+            return b"", own.nbytes
+        counts = [0, {}] if span.start else [count, rejected]
+        drawn = None if priorities is None else priorities[span]
+        encoded = wire.pack([own.to_data(), *counts, drawn, cutoff, None, state], objects=True)
+        if len(own) == 1 and len(encoded) > largest:
+            raise TooLarge(
+                f"a record takes {len(encoded):,} bytes with its features and the limit is "
+                f"{caps.RECORD_BYTES:,}; leave its large fields out and join them back by id"
+            )
+        return encoded, len(encoded)
+
+    for encoded in pieces.cut(len(rows), make, caps.RECORD_BYTES):
+        yield spool.put(folder, encoded)

@@ -21,10 +21,9 @@ from apache_beam.transforms.userstate import (
 )
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from ..passes.job import Job
 from . import prism
+from .finish import finished_if_large
 from .messages import Message
-from .outlet import Outlet
 from .step import ROWS_TOO_LATE, Step, dead_letters, in_window
 from .store import States, Store
 
@@ -47,16 +46,20 @@ class Accumulate(Step):
 
     def __init__(
         self,
-        job: Job,
+        finish: Step,
+        write: Any,
         store: type[Store],
         lateness: Duration,
         sifted: bool,
         on_prism: bool,
-        outlet: Outlet,
     ) -> None:
-        """`sifted` input comes from the two passes. On Prism, other input has been prolonged."""
-        super().__init__(job)
-        self._store, self._lateness, self._outlet = store, lateness, outlet
+        """`sifted` input comes from the two passes. On Prism, other input has been prolonged.
+
+        `finish` and `write`, which may be None, are the steps that come next.
+        """
+        super().__init__(finish.job)
+        self._finish, self._write = finish, write
+        self._store, self._lateness = store, lateness
         self._sifted, self._on_prism = sifted, on_prism
 
     def _true(self, window: Any) -> Any:
@@ -163,7 +166,8 @@ class Accumulate(Step):
 
     def _send(self, outputs: list[Any], window: Any, timestamp: Any = None) -> Iterator[Any]:
         for candidates in outputs:
-            yield from (in_window(x, window, timestamp) for x in self._outlet(candidates, window))
+            for output in finished_if_large(candidates, window, self._finish, self._write):
+                yield in_window(output, window, timestamp)
 
     def _end(self, store: Store, window: Any, close: bool) -> Iterator[Any]:
         if not store.head.parcels:

@@ -18,8 +18,7 @@ from . import prism, shards, shared_steps
 from .accumulate import Accumulate
 from .finish import Finish
 from .messages import Message
-from .outlet import Outlet
-from .step import Outputs, split, with_rejects
+from .step import Outputs, Step, split, with_rejects
 from .store import KeyStore, Store
 
 
@@ -42,18 +41,22 @@ def one_pass(
     routed, too_large = split(batches | "Route" >> with_rejects(route), Message)
     if others:
         routed = (*others, routed) | "AllArrivals" >> beam.Flatten()
+    writer = shared_steps.writer_of(folders)
     if job.shards == 1:
-        outlet = Outlet(Finish(job), shared_steps.writer_of(folders))
-        candidates, misfits = _accumulate("Accumulate", KeyStore, outlet, routed, windowing)
+        candidates, misfits = _accumulate(
+            "Accumulate", KeyStore, Finish(job), writer, routed, windowing
+        )
         results = candidates | "Finish" >> beam.ParDo(Finish(job))
-        parts = shared_steps.write_state([candidates], outlet.write)
+        parts = shared_steps.write_state([candidates], writer)
         return Outputs(results, [too_large, misfits], parts)
-    outlet = Outlet(shards.FinishShard(job), shared_steps.writer_of(folders))
-    candidates, misfits = _accumulate("Accumulate", shards.ShardStore, outlet, routed, windowing)
+    finish: Step = shards.FinishShard(job)
+    candidates, misfits = _accumulate(
+        "Accumulate", shards.ShardStore, finish, writer, routed, windowing
+    )
     reports = candidates | "FinishShard" >> beam.ParDo(shards.FinishShard(job))
-    parts = shared_steps.write_state([candidates], outlet.write)
-    outlet = Outlet(shards.FinishUnion(job))
-    united, more_misfits = _accumulate("Unite", shards.UnionStore, outlet, reports, windowing)
+    parts = shared_steps.write_state([candidates], writer)
+    finish = shards.FinishUnion(job)
+    united, more_misfits = _accumulate("Unite", shards.UnionStore, finish, None, reports, windowing)
     results = united | "Finish" >> beam.ParDo(shards.FinishUnion(job))
     return Outputs(results, [too_large, misfits, more_misfits], parts)
 
@@ -95,7 +98,7 @@ def _nothing(_: Message) -> list[Message]:
 
 
 def _accumulate(
-    label: str, store: type[Store], outlet: Outlet, messages: Any, windowing: Any
+    label: str, store: type[Store], finish: Step, writer: Any, messages: Any, windowing: Any
 ) -> tuple[Any, Any]:
     endless = isinstance(windowing.windowfn, GlobalWindows)
     lateness = Duration(0) if endless else Duration.of(windowing.allowed_lateness)
@@ -103,5 +106,5 @@ def _accumulate(
     if on_prism and not endless:
         messages |= f"ProlongFor{label}" >> beam.FlatMap(prism.prolong).with_output_types(Message)
     messages |= f"Before{label}" >> _Unfused()
-    step = Accumulate(outlet.finish.job, store, lateness, False, on_prism, outlet)
+    step = Accumulate(finish, writer, store, lateness, sifted=False, on_prism=on_prism)
     return split(messages | label >> with_rejects(beam.ParDo(step)), Any)

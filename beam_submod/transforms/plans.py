@@ -12,7 +12,7 @@ from ..passes.job import Job, Runner
 from . import prism
 from .one_pass import one_pass
 from .step import Outputs
-from .two_pass.graph import two_passes
+from .two_pass import two_passes
 
 _CLUSTERS = {"PortableRunner", "DataflowRunner"}  # Flink's runner is a portable one
 

@@ -11,17 +11,18 @@ import numpy as np
 
 from ..certify.shards import Shard, shard_facts, united
 from ..data import wire
+from ..data.groups import by_code
 from ..data.hashing import draws
 from ..data.rows import Rows
+from ..passes.finish import result_of
 from ..passes.job import Job
 from ..passes.key_state import KeyState, Widths, as_rejects
-from ..passes.messages import Batch, Candidates, Result
+from ..passes.messages import Batch, Candidates, Result, Span
 from ..passes.parcels import Arrival, TooLarge, decode
 from ..passes.rejects import Rejected, add_reasons
 from ..summary import Summary
-from .finish import Finish, results_of
+from .finish import Finish, Written
 from .messages import Message
-from .outlet import Written
 from .step import Step, dead_letters
 from .store import KeyStore, States, Store
 
@@ -50,15 +51,15 @@ def route(
         if job.shards > 1:
             numbers = draws(rows.tags, seed, 1) if job.has_tags else rows.priorities(seed)
             shards = numbers % np.uint64(job.shards)
-            parts = {int(at): rows[np.flatnonzero(shards == at)] for at in np.unique(shards)}
+            parts = {shard: rows[at] for shard, at in by_code(shards)}
         for shard, part in parts.items():
             rejects: list[Rejected] = []
             name = named(key, shard)
-            yield from ((name, p) for p in _pieces(job, key, part, name in saved, rejects))
+            yield from ((name, p) for p in _parcels(job, key, part, name in saved, rejects))
             yield from dead_letters(rejects, window)
 
 
-def _pieces(
+def _parcels(
     job: Job, key: bytes, rows: Rows, awaiting: bool, rejects: list[Rejected]
 ) -> list[bytes]:
     """A record that is too large is rejected: a stream would retry an error for ever."""
@@ -69,7 +70,7 @@ def _pieces(
             rejects += as_rejects(job, key, rows, str(error))
             return list(Arrival(rejected={str(error): 1}, awaiting=awaiting).encode())
     halves = rows[: len(rows) // 2], rows[len(rows) // 2 :]
-    return [piece for half in halves for piece in _pieces(job, key, half, awaiting, rejects)]
+    return [piece for half in halves for piece in _parcels(job, key, half, awaiting, rejects)]
 
 
 def key_of(job: Job, name: bytes) -> bytes:
@@ -92,7 +93,7 @@ class FinishShard(Step):
     """Sends a shard's picks, its other candidates and its bounds to the key."""
 
     def process(self, candidates: Any, window: Any = beam.DoFn.WindowParam) -> Iterator[Message]:
-        if not isinstance(candidates, Candidates):  # an `Outlet` has finished or saved it
+        if not isinstance(candidates, Candidates):  # it was large, and is finished or saved
             yield from [] if isinstance(candidates, Written) else [candidates]
             return
         key, shard = candidates.key[:-_SHARD_BYTES], candidates.key[-_SHARD_BYTES:]
@@ -191,13 +192,13 @@ def _rows(facts: dict[str, Any]) -> Rows:
 
 
 class FinishUnion(Finish):
-    def _finish(self, candidates: Candidates, window: Any) -> Iterator[Result]:
+    def _finish(self, candidates: Candidates, span: Span | None) -> Result:
         key_state, shards, _ = _unite(self.job, candidates.key, candidates.data["reports"])
         for facts in shards:
             key_state.selection.add(key_state.tagged(_rows(facts)))
         limit, count = self.job.settings.limit, self.job.shards
         outcome = united(key_state.finish(), list(map(_shard, shards)), limit, count)
-        return results_of(key_state, outcome._replace(sample=None), window, candidates.final)
+        return result_of(key_state, outcome._replace(sample=None), span, candidates.final)
 
 
 def _shard(facts: dict[str, Any]) -> Shard:

@@ -1,4 +1,4 @@
-"""Steps that both plans have on bounded input. Running jobs are updated by their labels."""
+"""Steps that both plans have on bounded input."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,8 +12,8 @@ from ..formats import saved
 from ..passes.job import Job
 from ..passes.parcels import Arrival, cut
 from . import keys
+from .finish import WriteState
 from .messages import Message
-from .outlet import WriteState
 from .saved import WriteParts, in_own_window, read_part
 
 

@@ -1,16 +1,18 @@
 """What our steps share: metrics, the limit on threads, and the handling of outputs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
+from apache_beam.transforms.window import IntervalWindow
 from apache_beam.typehints.typehints import normalize
 from apache_beam.utils.windowed_value import WindowedValue
 
 from .. import threads
 from ..passes import metrics
 from ..passes.job import Job
+from ..passes.messages import Accumulator, Batch, Sent, Span, made
 from ..passes.metrics import ROWS_REJECTED
 from ..passes.rejects import Rejected
 
@@ -29,17 +31,53 @@ for _metric in metrics.ALL:
 class Step(beam.DoFn):
     """Runners start a process or thread for each core, so BLAS gets one thread while we run."""
 
+    limits_blas = True
+
     def __init__(self, job: Job) -> None:
         self.job = job
 
     def start_bundle(self) -> None:
-        threads.limit_blas(self)
+        if self.limits_blas:
+            threads.limit_blas(self)
 
     def finish_bundle(self) -> Any:
         self.teardown()
 
     def teardown(self) -> None:
         threads.release_blas(self)
+
+
+class PerBundle(Step):
+    """Runs a plain pass: each bundle has an accumulator. A subclass encodes what that sends."""
+
+    def start_bundle(self) -> None:
+        super().start_bundle()
+        self._accumulator: Accumulator | None = None
+
+    def add(self, window: Any, batch: Batch, new: Callable[[], Accumulator]) -> Iterator[Any]:
+        """`new` makes the accumulator. It is called here, since side inputs come with elements."""
+        if self._accumulator is None:
+            self._accumulator = new()
+        return self._all_outputs(self._accumulator.add(window, batch))
+
+    def finish_bundle(self) -> Iterator[Any]:
+        accumulator, self._accumulator = self._accumulator, None
+        if accumulator is not None:
+            yield from self._all_outputs(accumulator.flush())
+        super().finish_bundle()
+
+    def outputs(self, sent: Sent) -> Iterator[Any]:
+        raise NotImplementedError
+
+    def _all_outputs(self, all_sent: Iterable[Sent]) -> Iterator[Any]:
+        for window, to, message in all_sent:
+            yield from self.outputs(Sent(window, to, made(message)))
+
+
+def span_of(window: Any) -> Span | None:
+    if isinstance(window, IntervalWindow):
+        return Span(window.start.micros, window.end.micros)
+    return None
 
 
 def in_window(value: Any, window: Any, timestamp: Any = None, tag: str | None = None) -> Any:

@@ -24,7 +24,8 @@ from ..passes.job import Job
 from ..passes.key_state import KeyState
 from ..passes.messages import Candidates
 from ..passes.metrics import ROWS_SERIAL
-from ..passes.parcels import PIECE_BYTES, Arrival, Beginning, Piece, Sampled, decode, put_together
+from ..passes.parcels import Arrival, Beginning, Piece, Sampled, decode, put_together
+from ..passes.pieces import joined, numbered
 from ..passes.rejects import Rejected
 from . import keys
 from .step import STATE_BYTES, STATE_BYTES_WRITTEN
@@ -313,12 +314,10 @@ class KeyStore(Store):
         return replace(reservoir, parts=(*held, *reservoir.parts))
 
     def _write(self, state: Any, tag: bytes, value: Any) -> int:
-        """Pieces start with their number, since a bag keeps no order."""
         encoded = wire.dumps(tag, value)
-        starts = enumerate(range(0, len(encoded), PIECE_BYTES))
         state.clear()
-        self._append(state, (i.to_bytes(4) + encoded[at : at + PIECE_BYTES] for i, at in starts))
+        self._append(state, numbered(encoded))
         return len(encoded)
 
     def _read(self, state: Any) -> Any:
-        return wire.loads(b"".join(piece[4:] for piece in sorted(state.read())))[1]
+        return wire.loads(joined(state.read()))[1]

@@ -10,7 +10,7 @@ from beam_submod.cli.workspace import AssignmentWriter, ResultWriter
 from beam_submod.data import wire
 from beam_submod.passes.messages import Pass
 from beam_submod.transforms import over_files
-from beam_submod.transforms.two_pass.sample import Sample
+from beam_submod.transforms.two_pass import Sample
 from tests.cli.helpers import sales, write
 from tests.transforms.losing import lose
 

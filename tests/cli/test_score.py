@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from beam_submod.files import scoring
 from tests.cli.helpers import names, read, sales, write
 
 ROWS = sales(40)
@@ -72,8 +71,8 @@ def test_ids_alone_find_their_keys_windows_and_costs(scored):
 
 @pytest.mark.parametrize("objective", ["facility-location(gamma=0.5; scale=none)", "feature-based"])
 def test_keys_that_outgrow_their_samples_are_scored_on_all_rows(scored, monkeypatch, objective):
-    monkeypatch.setattr(scoring, "_sample_size", lambda *_: 4500)
-    monkeypatch.setattr(scoring, "_HELD_BYTES", 1)
+    monkeypatch.setattr("beam_submod.methods.sample_size._rows_wanted", lambda *_: 4500)
+    monkeypatch.setattr("beam_submod.passes.scoring.run._HELD_BYTES", 1)
     rows = sales(16_000)
     write("in.parquet", rows, row_group_size=3000)
     write("picks.parquet", rows[:10])

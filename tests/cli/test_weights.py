@@ -96,8 +96,7 @@ def test_picks_that_come_in_pieces_are_put_together(summarize, monkeypatch):
     write("in.parquet", sales(400))
     job = "in.parquet --k 10% --key shop --weights --stats stats.jsonl"
     summarize(f"{job} --output whole.jsonl")
-    for module in ("finish.PIECE_BYTES", "assign._PIECE_BYTES"):
-        monkeypatch.setattr(f"beam_submod.transforms.{module}", 300 if "finish" in module else 40)
+    monkeypatch.setattr("beam_submod.passes.pieces.PIECE_BYTES", 300)
     summarize(f"{job} --output pieces.jsonl --report report.html")
     assert read("pieces.jsonl") == read("whole.jsonl")
     assert [line["selected"] for line in read("stats.jsonl")] == [20, 20]

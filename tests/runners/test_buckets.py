@@ -2,7 +2,7 @@
 
 from apache_beam.transforms import window
 
-from beam_submod.transforms.two_pass import small_keys, together
+from beam_submod.passes.small import buckets, together
 from tests.transforms.helpers import check, data, dicts, per_key, start_of
 
 
@@ -18,8 +18,8 @@ def test_each_key_and_window_gets_one_summary(either_mode, monkeypatch):
         return at % 20 if at % 2 else "large"
 
     monkeypatch.setattr(together, "finish", counting)
-    monkeypatch.setattr(small_keys, "MANY_KEYS", 1)
-    monkeypatch.setattr(small_keys, "_BUCKETS", 4)
+    monkeypatch.setattr(buckets, "MANY_KEYS", 1)
+    monkeypatch.setattr(buckets, "_BUCKETS", 4)
     matrix = data(1200)
     rows = dicts(matrix, key=key_of, t=lambda at: at // 600)
     found = either_mode.apply(per_key(2), rows, window.FixedWindows(1))

@@ -17,7 +17,7 @@ from beam_submod import Summarize, objectives
 from beam_submod.transforms import balance
 from beam_submod.transforms import shards as routing
 from beam_submod.transforms.saved import WriteParts
-from beam_submod.transforms.two_pass.sift import Sift
+from beam_submod.transforms.two_pass import Sift
 from tests.transforms.helpers import Emit, arrivals, batches, check, data, dicts, globally, start_of
 
 from .test_bounded import HOT

@@ -12,8 +12,7 @@ from beam_submod.methods.selection import Selection
 from beam_submod.methods.settings import Settings
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased
 from beam_submod.passes.job import Job
-from beam_submod.passes.small import answers
-from beam_submod.transforms.two_pass import together
+from beam_submod.passes.small import answers, together
 
 NUMBERS = {"gains", "value", "upper_bound"}
 NUMBERS |= {"value_all_rows", "value_random", "upper_bound_all_rows"}

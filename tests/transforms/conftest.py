@@ -1,7 +1,7 @@
 import pytest
 
 from beam_submod.methods.settings import Settings
-from beam_submod.transforms.two_pass import small_keys
+from beam_submod.passes.small import buckets
 from tests.helpers import limit_filter_samples
 
 from .helpers import Runner
@@ -17,4 +17,4 @@ def small(monkeypatch):
     """Sizes at which a few hundred rows make a hot key, and fill several chunks."""
     limit_filter_samples(monkeypatch, 40)
     monkeypatch.setattr(Settings, "chunk_rows", 32)
-    monkeypatch.setattr(small_keys, "SMALL_ROWS", 8)
+    monkeypatch.setattr(buckets, "SMALL_ROWS", 8)

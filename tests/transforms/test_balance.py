@@ -7,7 +7,7 @@ from apache_beam.transforms import trigger, window
 from beam_submod import SubmodError, Summarize, objectives
 from beam_submod.transforms.balance import CountRows, after
 from beam_submod.transforms.collect import Collect
-from beam_submod.transforms.two_pass.sample import Sample
+from beam_submod.transforms.two_pass import Sample
 from tests.cli.helpers import sales, write
 
 from .helpers import Emit, Runner, batches, data, dicts, globally

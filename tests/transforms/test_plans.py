@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from functools import wraps
 from itertools import pairwise
 
 import apache_beam as beam
@@ -10,11 +11,11 @@ import pytest
 from apache_beam.transforms import window
 
 from beam_submod import SubmodError, objectives
-from beam_submod.passes import parcels
+from beam_submod.passes import parcels, pieces
 from beam_submod.passes.job import Runner
-from beam_submod.transforms import finish, outlet, plans, store
+from beam_submod.transforms import finish, plans
 from beam_submod.transforms.accumulate import Accumulate
-from beam_submod.transforms.two_pass import sift, start
+from beam_submod.transforms.two_pass import Start
 from tests.transforms.helpers import batches, check, data, dicts, globally, per_key, picked
 
 LOCATION = objectives.FacilityLocation()
@@ -90,11 +91,11 @@ def test_no_element_is_large(runner, tmp_path, monkeypatch, passes):
     """As on a cluster, and with all limits 64 times lower."""
     limit, sizes = 1 << 15, []
     monkeypatch.setattr(plans, "for_runner", lambda config, _: config)
-    monkeypatch.setattr(outlet, "LARGE_BYTES", 2 * limit)
-    for module in (parcels, store, sift, finish):
-        monkeypatch.setattr(module, "PIECE_BYTES", limit)
+    monkeypatch.setattr(finish, "_LARGE_BYTES", 2 * limit)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", limit)
 
     def measured(real):
+        @wraps(real)
         def send(*args):
             for output in real(*args):
                 value = output
@@ -106,8 +107,7 @@ def test_no_element_is_large(runner, tmp_path, monkeypatch, passes):
         return send
 
     monkeypatch.setattr(Accumulate, "_send", measured(Accumulate._send))
-    monkeypatch.setattr(start.Start, "_begin", measured(start.Start._begin))
-    monkeypatch.setattr(sift, "snapshot", measured(sift.snapshot))
+    monkeypatch.setattr(Start, "process", measured(Start.process))
     monkeypatch.setattr(parcels, "_pieces", measured(parcels._pieces))
     matrix = data(18_000, 40)
     for night in (slice(0, 17_000), slice(17_000, None)):

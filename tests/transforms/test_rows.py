@@ -135,6 +135,6 @@ def test_weights_are_exact_in_each_key_and_window(runner):
 
 
 def test_ranks_run_on_over_the_pieces_of_a_summary(monkeypatch, expected):
-    monkeypatch.setattr("beam_submod.transforms.finish.PIECE_BYTES", 1)
+    monkeypatch.setattr("beam_submod.passes.pieces.PIECE_BYTES", 1)
     found = [row._asdict() for row in Runner().apply(pick().as_rows(Sale), SALES)]
     assert sorted(found, key=lambda row: (row["shop"], row["submod_rank"])) == expected

@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from beam_submod import Sketch, SubmodError, caps, objectives
 from beam_submod.data import wire
 from beam_submod.methods.sample import Sample
+from beam_submod.passes import pieces
 from beam_submod.passes.parcels import Arrival, Beginning, decode
 from beam_submod.passes.prepare import Loaded, prepare
 from beam_submod.transforms import keys, shards, store
 from beam_submod.transforms.accumulate import Accumulate
 from beam_submod.transforms.base import summary_of
 from beam_submod.transforms.finish import Finish
-from beam_submod.transforms.outlet import Outlet
 
 from .helpers import batches, check, data, dicts, globally, picked
 
@@ -60,7 +60,7 @@ class Key:
     def __init__(self, lateness=0, sifted=False, **options):
         self.job = globally(**options)._config
         self.step = Accumulate(
-            self.job, store.KeyStore, Duration(lateness), sifted, False, Outlet(Finish(self.job))
+            Finish(self.job), None, store.KeyStore, Duration(lateness), sifted, False
         )
         self.states = store.States(Single(), *(Value() for _ in range(5)))
 
@@ -169,7 +169,7 @@ def test_small_arrivals_wait_and_dull_ones_rewrite_no_sketch():
 
 
 def test_values_are_split_and_spent_records_are_dropped(small, monkeypatch):
-    monkeypatch.setattr(store, "PIECE_BYTES", 500)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 500)
     monkeypatch.setattr(caps, "RECORD_BYTES", 2000)
     # Each row is better than all before it, so stored rows keep giving way.
     matrix, key = (data(2000) + 0.1) * 1.02 ** np.arange(2000)[:, None], Key(k=20, polish=False)

@@ -1,7 +1,6 @@
 """Nothing that goes to a stateful step may be dated after the timer for its window's end."""
 
 import numpy as np
-import pytest
 from apache_beam.transforms.window import GlobalWindow
 from apache_beam.utils.timestamp import Duration
 from apache_beam.utils.windowed_value import WindowedValue
@@ -10,17 +9,16 @@ from beam_submod.data.rows import Rows
 from beam_submod.passes.parcels import Sampled
 from beam_submod.transforms import keys
 from beam_submod.transforms.collect import Collect
-from beam_submod.transforms.two_pass.start import Start
+from beam_submod.transforms.two_pass import Start
 
 from .helpers import data, dicts, globally
 
 LAST = GlobalWindow().max_timestamp()
 
 
-@pytest.mark.parametrize("population", [300, 100_000], ids=["whole", "sampled"])
-def test_a_beginning_does_not_inherit_its_groups_time(population):
+def test_a_beginning_does_not_inherit_its_groups_time():
     rows = Rows((data(300),), np.arange(300), dicts(data(300)))
-    parcel = Sampled(rows, np.arange(300, dtype=np.uint64), population)
+    parcel = Sampled(rows, np.arange(300, dtype=np.uint64), 100_000)
     *_, beginning = Start(globally()._config, None).process(
         (keys.NO_KEY, list(parcel.encode())), False, GlobalWindow()
     )

@@ -4,13 +4,13 @@ import pytest
 
 from beam_submod import Summarize
 from beam_submod.objectives import FacilityLocation
-from beam_submod.transforms.two_pass import small_keys
+from beam_submod.passes.small import buckets
 from tests.objectives.test_wild_cells import grid, spoiled, wild_notes
 
 
 @pytest.mark.parametrize("passes", [1, 2])
 def test_only_the_key_with_a_wild_cell_has_the_note(runner, monkeypatch, passes):
-    monkeypatch.setattr(small_keys, "MANY_KEYS", 2)  # so that the others are finished together
+    monkeypatch.setattr(buckets, "MANY_KEYS", 2)  # so that the others are finished together
     points = spoiled(grid(135), [1e9]).tolist()
     rows = [{"key": at // 45, "x": x, "y": y} for at, (x, y) in enumerate(points)]
     step = Summarize.PerKey(FacilityLocation(), 9, key="key", features=["x", "y"], passes=passes)

@@ -1,1 +1,1 @@
-"""The value of someone else's picks: `matching` finds their rows, and `comparison` values them."""
+"""The value of someone else's picks: `run` reads, `matching` finds and `comparison` values them."""

@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...certify.summary import certify
 from ...data.rows import Rows
 from ...errors import counted
 from ...methods import uniform
 from ...methods.sample import Sample
-from ...methods.selection import Selection
+from ...methods.sample_size import RowSize
 from ...methods.settings import Settings
 from ...objectives.function import Function
+from ..job import Job
+from ..messages import Batch, made
+from ..sample import Sampler
+from ..sieve import Sieve
+from ..start import start
 from .all_rows import AllRows
 from .matching import Found
 
@@ -57,55 +61,78 @@ class Score:
 
 
 class Comparison:
-    """In turn: `begin`, `offer` if it `wants_rest`, `pick`, `cover` if it `wants_all`, `score`."""
+    """It gets all its key's rows in `sample`, again in `sift` if it `wants_rest`, and again in
+    `cover` if it `wants_all`. Our picks come from the same passes as those of `select`."""
 
-    def __init__(self, blank: Selection, found: Found) -> None:
-        """`blank` has the settings, with any k and any budget, and the kept rows."""
-        self._kept, self._notes = blank.kept, list[str]()
+    def __init__(self, job: Job, key: bytes, found: Found, count: int) -> None:
+        """The job has any k and any budget. `count` is the number of the key's usable rows."""
+        self._key, self._kept, self._notes = key, job.kept_for(key), list[str]()
+        self._population = self._unsampled = count
         self._theirs = theirs = self._new(found.rows)
-        if count := len(found.rows) - len(theirs):
-            self._notes.append(f"left out {counted(count, 'pick')} that the kept rows have already")
+        if known := len(found.rows) - len(theirs):
+            self._notes.append(f"left out {counted(known, 'pick')} that the kept rows have already")
         if found.foreign:
             self._notes.append(
                 f"no row of the input has exactly the features of {counted(found.foreign, 'pick')}"
                 ", so the upper bound need not hold for the picks"
             )
-        self.settings = _limited(blank.settings, theirs)
-        self._selection = Selection(self.settings, blank.fitter.kinds, blank.kept)
+        self._settings = _limited(job.settings, theirs)
+        self._job = replace(job, settings=self._settings, ample=True)
+        needs = self._job.sample_needs(RowSize.of(found.rows), count, np.empty(0, np.uint64))
+        self.sample_size = min(needs.size, count)  # roughly
+        self._sampler = Sampler(self._job, bucketing=False, sends_early=False)
+        self._sieve: Sieve | None = None
+        self.wants_all = False
 
     def _new(self, rows: Rows) -> Rows:
         return self._kept.others(rows) if self._kept else rows
 
-    def begin(self, sample: Sample) -> None:
-        selection, self._population = self._selection, sample.count
-        self._whole = sample.has_every_row
-        selection.add_sample(sample, ample=True)
+    def sample(self, rows: Rows, lasting: bool) -> None:
+        """With the last of the rows it starts to pick, and so lets go of most of them."""
+        batch = Batch(rows, [self._key], np.zeros(len(rows), np.int64), lasting=lasting)
+        self._sampler.add(None, batch)
+        self._unsampled -= len(rows)
+        if self._unsampled:
+            return
+        parcels = (made(sent.message) for sent in self._sampler.flush())
+        self._state, sample, snapshot, *_ = start(self._job, self._key, parcels)
+        assert sample is not None
         self._random = self._uniform(self._kept.others_in(sample) if self._kept else sample)
+        if snapshot is not None:
+            self._sieve = Sieve(self._job, self._key, snapshot)
+            return
+        self._pick()
+        if self.wants_all and sample.has_every_row:
+            self.cover(sample.rows)
+            self.wants_all = False
 
     def _uniform(self, sample: Sample) -> list[Rows]:
-        sets = uniform.sets_of(self.settings, sample, len(self._theirs))
+        sets = uniform.sets_of(self._settings, sample, len(self._theirs))
         return [sample.rows.bare()[own] for own in sets]
 
     @property
     def wants_rest(self) -> bool:
-        return not self._whole and self._selection.wants_every_row
+        return self._sieve is not None
 
-    def offer(self, rows: Rows) -> None:
-        """Rows that are not in the sample."""
-        self._selection.hold(rows, counted=True)
-        self._selection.offer(everything=False)
+    def sift(self, rows: Rows) -> None:
+        assert self._sieve is not None
+        for survivors in self._sieve.add(rows):
+            self._state.add(survivors)
 
-    def pick(self) -> None:
-        self._summary, picks, ground, function, _ = certify(self.settings, self._selection.answer())
+    def end_sifting(self) -> None:
+        assert self._sieve is not None
+        self._state.add(self._sieve.rest())
+        self._sieve = None
+        self._pick()
+
+    def _pick(self) -> None:
+        self._summary, picks, ground, function, _ = self._state.finish()
         assert picks is not None and isinstance(function, Function)
         self._ours = picks.bare() if len(self._theirs) else self._theirs
         exact = ground is not None and self._summary.value_all_rows is not None
         self._values = AllRows(function, [self._theirs, self._ours, *self._random], exact)
-        del self._selection
-
-    @property
-    def wants_all(self) -> bool:
-        return self._values.wants_rows
+        self.wants_all = self._values.wants_rows
+        del self._state
 
     def cover(self, rows: Rows) -> None:
         """Every usable row comes once, whether it is in the sample or not."""
@@ -113,7 +140,7 @@ class Comparison:
 
     def score(self) -> Score:
         value, ours, *random = self._values.result()
-        summary, costed = self._summary, self.settings.budget is not None
+        summary, costed = self._summary, self._settings.budget is not None
         bound = summary.upper_bound_all_rows if len(self._theirs) else value
         certain = bound == summary.upper_bound or not len(self._theirs)
         if bound is None:

@@ -8,8 +8,9 @@ from pyarrow import parquet
 from beam_submod import Summarize, objectives
 from beam_submod.cli import main
 from beam_submod.io import Dataset
+from beam_submod.passes import sift
+from beam_submod.passes.sample import Merged
 from beam_submod.transforms import plans
-from beam_submod.transforms.two_pass import sift, start
 from tests.transforms.helpers import batches, check, data, dicts, globally, per_key, picked
 
 LOCATION = objectives.FacilityLocation()
@@ -17,8 +18,8 @@ LOCATION = objectives.FacilityLocation()
 
 @pytest.fixture
 def samples(monkeypatch):
-    found, real = [], start._sample
-    monkeypatch.setattr(start, "_sample", lambda *given: found.append(real(*given)) or found[-1])
+    found, real = [], Merged.take
+    monkeypatch.setattr(Merged, "take", lambda *given: found.append(real(*given)) or found[-1])
     return found
 
 

@@ -8,8 +8,9 @@ import pytest
 from apache_beam.transforms import window
 
 from beam_submod import SubmodError, Summarize, objectives
+from beam_submod.passes import pieces, sample
+from beam_submod.passes.small import buckets, together
 from beam_submod.transforms import collect
-from beam_submod.transforms.two_pass import sample, small_keys, together
 from tests.cli.helpers import write
 from tests.selection.test_small import assert_alike
 from tests.transforms.helpers import batches, check, data, dicts, per_key
@@ -24,10 +25,10 @@ def key_of(at):
 
 @pytest.fixture
 def crowded(monkeypatch, small):
-    monkeypatch.setattr(small_keys, "MANY_KEYS", 20)
-    monkeypatch.setattr(small_keys, "SMALL_ROWS", 16)
-    monkeypatch.setattr(small_keys, "FEW_ROWS", 12)
-    monkeypatch.setattr(small_keys, "_BUCKETS", 4)
+    monkeypatch.setattr(buckets, "MANY_KEYS", 20)
+    monkeypatch.setattr(buckets, "SMALL_ROWS", 16)
+    monkeypatch.setattr(buckets, "FEW_ROWS", 12)
+    monkeypatch.setattr(buckets, "_BUCKETS", 4)
     monkeypatch.setattr(collect, "_BATCH_ROWS", 300)
     monkeypatch.setattr(sample, "_HELD_BYTES", 50_000)  # so that a key comes in several pieces
 
@@ -35,18 +36,18 @@ def crowded(monkeypatch, small):
 @pytest.fixture
 def whole_keys(monkeypatch):
     """How each key was finished that came straight from a bucket."""
-    found, candidates, finish = [], small_keys.Candidates, together.finish
+    found, begun, finish = [], buckets._begun, together.finish
 
     def alone(*args):
         found.append("alone")
-        return candidates(*args)
+        return begun(*args)
 
     def with_others(*args):
         done, results = finish(*args)
         found.extend(["together"] * len(done))
         return done, results
 
-    monkeypatch.setattr(small_keys, "Candidates", alone)
+    monkeypatch.setattr(buckets, "_begun", alone)
     monkeypatch.setattr(together, "finish", with_others)
     return found
 
@@ -59,7 +60,7 @@ def whole_keys(monkeypatch):
 def test_each_key_gets_one_true_summary(
     runner, crowded, whole_keys, monkeypatch, elements, bucket_bytes
 ):
-    monkeypatch.setattr(small_keys, "_BUCKET_BYTES", bucket_bytes)
+    monkeypatch.setattr(buckets, "_BUCKET_BYTES", bucket_bytes)
     found = runner.apply(per_key(), elements(MATRIX, key=key_of))
     assert sorted(key for key, _ in found) == list(range(201))
     for key, summary in found:
@@ -80,10 +81,10 @@ def test_the_summaries_are_those_of_the_way_without_buckets(
         assert runner.count("rows_serial") == 600
         return {(key, summary.window_start): vars(summary) for key, summary in found}
 
-    monkeypatch.setattr(together, "PIECE_BYTES", 1000)
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 1000)
     with_buckets = summaries()
     assert Counter(whole_keys) == {"together": 58, "alone": 2}
-    monkeypatch.setattr(small_keys, "MANY_KEYS", 10**9)
+    monkeypatch.setattr(buckets, "MANY_KEYS", 10**9)
     without = summaries()
     assert len(whole_keys) == len(without) == len(with_buckets)
     for place, fields in without.items():
@@ -105,7 +106,7 @@ def test_files_give_the_same_rows(runner, crowded, whole_keys, monkeypatch, tmp_
         return sorted((row.key, row.submod_rank, row.id) for row in runner.run(lambda p: p | step))
 
     with_buckets = rows()
-    monkeypatch.setattr(small_keys, "MANY_KEYS", 10**9)
+    monkeypatch.setattr(buckets, "MANY_KEYS", 10**9)
     assert rows() == with_buckets
     assert (len(with_buckets), whole_keys) == (60, ["together"] * 30)
 

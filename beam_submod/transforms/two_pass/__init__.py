@@ -1,1 +1,0 @@
-"""The plan for bounded input: sample, filter in parallel, and finish in the stateful step."""
