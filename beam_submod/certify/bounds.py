@@ -11,6 +11,7 @@ from ..methods.prices.fit import Pricing
 from ..methods.prices.tangent import tangent_bound
 from ..methods.prices.terms import Prices, has_prices
 from ..methods.settings import Settings
+from ..methods.thresholds.deterministic import Deterministic
 from ..methods.thresholds.kernels import best_gains, bound_each, sum_of_best
 from ..methods.thresholds.state import Thresholds
 from ..objectives.function import NO_ROWS, Function, Ground
@@ -27,22 +28,29 @@ def bound_of_thresholds(ground: Ground, thresholds: Thresholds) -> float:
         return function.maximum
     singles, conflicts = ledger.gains()
     bounds = [function.maximum, empty + singles]
-    for algorithm in [] if thresholds.resting else thresholds.algorithms:
-        if algorithm.plan.algorithm != "deterministic":
-            continue
-        for level, guess in algorithm.guesses.items():
-            if guess.full:  # it has not seen every row
-                continue
-            threshold = algorithm.threshold(level)
-            least = empty + float(guess.values.min()) + algorithm.k * threshold
-            if function.monotone:
-                bounds.append(empty + float(guess.values[0]) + algorithm.k * threshold)
-            elif function.non_negative and len(guess.sizes) > 1 and least < min(bounds):
-                rest = ground.run(bound_each, guess.members, guess.sizes, threshold)
-                bounds.append(_from_disjoint_sets(empty + guess.values + rest))
+    for algorithm in thresholds.algorithms:
+        if algorithm.plan.algorithm == "deterministic" and not thresholds.resting:
+            bounds.append(_from_guesses(ground, algorithm, min(bounds)))
     if ledger.certificate:
         bounds.append(empty + ledger.certificate.bound(thresholds.pool.best_gain))
     return widened(function, min(bounds) + conflicts, empty, function.rounding)
+
+
+def _from_guesses(ground: Ground, algorithm: Deterministic, bound: float) -> float:
+    """Lowers the bound by the guesses that have turned down every row outside their solutions."""
+    function, empty = ground.function, ground.empty_value
+    for level, guess in algorithm.guesses.items():
+        if guess.full:  # it has not seen every row
+            continue
+        threshold = algorithm.threshold(level)
+        turned_down = algorithm.k * threshold  # the most that k such rows add
+        least = empty + float(guess.values.min()) + turned_down
+        if function.monotone:
+            bound = min(bound, empty + float(guess.values[0]) + turned_down)
+        elif function.non_negative and len(guess.sizes) > 1 and least < bound:
+            rest = ground.run(bound_each, guess.members, guess.sizes, threshold)
+            bound = min(bound, _from_disjoint_sets(empty + guess.values + rest))
+    return bound
 
 
 def _from_disjoint_sets(bounds: np.ndarray) -> float:

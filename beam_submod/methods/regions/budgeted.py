@@ -18,13 +18,15 @@ from ..sample import Sample
 from ..sample_size import search_rows
 from ..settings import Settings
 from .picks import LinksFit, over_links, space_of
-from .search import parts_of
+from .search import by_gain, parts_of, winner_count
 from .space import Space
 
 _AMPLE = 8  # a region may spend this many times its share of the budget
 _LEAST_WINNERS = 64  # in a region, whatever they cost
 _TINY = 1e-9
-_SAMPLE_ROWS, _ROWS_A_PICK = 30_000, 100
+_SAMPLE_ROWS, _ROWS_A_PICK = 30_000, 100  # that choose
+_SLACK = 1.5  # a sample that is only so much larger is taken whole
+_CHEAP_SHARE = 4  # of the others, one cheap row is a candidate for every so many that choose
 
 
 def choose(
@@ -33,14 +35,9 @@ def choose(
     """As `picks.choose`. The sample's spares are candidates too, since they are its cheapest."""
     budget, rows = settings.allowance, sample.rows
     assert budget is not None
-    others = sample.spares()
-    wanted = max(_SAMPLE_ROWS, _ROWS_A_PICK * budget.fitting(rows.charged))
-    if isinstance(rows.matrices[0], Sparse):
-        wanted = max(wanted, search_rows(settings.k, sparse=True))
-    if len(choosing) > 1.5 * wanted:  # those that are not needed for choosing may still be cheap
-        rest, choosing = choosing[wanted:], choosing[:wanted]
-        others = np.append(others, rest[np.argsort(rows.charged[rest])[: wanted // 4]])
-    every, promising, picks = np.append(choosing, others), [], 1
+    choosing, cheap = _choosing_and_cheap(settings, budget, sample, choosing)
+    every = np.append(choosing, cheap)
+    promising, picks = [], 1
     for term in settings.covering:
         space = space_of(settings, function, term, rows, every)
         found, fit = _winners(space, len(choosing), rows.charged[every], budget)
@@ -62,6 +59,21 @@ def choose(
     return once(chosen, by_features=len(function.terms) == 1)
 
 
+def _choosing_and_cheap(
+    settings: Settings, budget: Budget, sample: Sample, choosing: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that serve as reference rows, and others that are candidates for being cheap."""
+    costs = sample.rows.charged
+    wanted = max(_SAMPLE_ROWS, _ROWS_A_PICK * budget.fitting(costs))
+    if isinstance(sample.rows.matrices[0], Sparse):
+        wanted = max(wanted, search_rows(settings.k, sparse=True))
+    if len(choosing) <= _SLACK * wanted:
+        return choosing, sample.spares()
+    rest = choosing[wanted:]
+    cheapest = rest[np.argsort(costs[rest])[: wanted // _CHEAP_SHARE]]
+    return choosing[:wanted], np.append(sample.spares(), cheapest)
+
+
 def _winners(
     space: Space, choosing: int, costs: np.ndarray, budget: Budget
 ) -> tuple[np.ndarray, int]:
@@ -69,7 +81,8 @@ def _winners(
     shares, floors = budget.shares(costs), space.floors
 
     def inside(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        theirs, own = own[own < choosing], own[costs[own] <= budget.room]
+        theirs = own[own < choosing]  # the reference rows come first in the space
+        own = own[costs[own] <= budget.room]
         if not len(theirs) or not len(own):
             return NO_ROWS, np.zeros(0)
         sims = space.sims(space.points(own), space.points(theirs)) - floors[theirs]
@@ -80,7 +93,6 @@ def _winners(
         picks, gains = lazy_greedy.compiled(state, NO_ROWS, NO_ROWS, places, bounds, len(own), 0.0)
         return own[picks], gains * len(theirs)
 
-    picks, gains = map(np.concatenate, zip(*in_parallel(inside, parts_of(space)), strict=True))
-    picks = picks[np.argsort(-gains, kind="stable")]
+    picks = by_gain(in_parallel(inside, parts_of(space)))
     fit = max(budget.prefix(costs[picks]), 1)
-    return picks[: max((8 if space.is_sparse else 4) * fit, min(40 * fit, 2000))], fit
+    return picks[: winner_count(space, fit)], fit

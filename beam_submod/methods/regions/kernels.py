@@ -1,4 +1,4 @@
-"""The loops of the refinement, which chooses candidates to serve rows.
+"""The loops of the search, which chooses candidates to serve rows.
 
 They see the similarities between the two in either of two forms:
 

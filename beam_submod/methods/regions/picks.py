@@ -22,6 +22,7 @@ from .search import floors_of, link_count, search, winners
 from .space import Space
 
 _MOST_ROWS_A_PICK = 200
+_FILLING_ROWS = 4096  # that are looked at in one go
 
 
 def space_of(
@@ -81,13 +82,13 @@ def filled(picks: Rows, k: int, sample: Sample) -> Rows:
     """Rows that differ from all picks make up the number, though they add nothing measurable."""
     if len(picks) >= k:
         return picks
-    rows, order, step = sample.rows, sample.everything(), max(2 * k, 4096)
+    rows, order, step = sample.rows, sample.everything(), max(2 * k, _FILLING_ROWS)
     for start in range(0, len(order), step):
-        if len(picks) >= k:
-            break
         more = rows[order[start : start + step]].whole()
         more = more[np.flatnonzero(~np.isin(more.digests(), picks.digests()))]
         picks = once(Rows.join([picks, once(more, by_features=True)]))[:k]
+        if len(picks) == k:
+            break
     return picks
 
 
