@@ -63,9 +63,10 @@ def test_the_basis_says_where_f_came_from():
     assert Sketch(objective, 3).update(X[:5000]).update(X[5000:]).finish().basis == "first rows"
 
 
-def test_the_sample_does_not_depend_on_the_order():
+def test_with_ids_the_sample_does_not_depend_on_the_order():
     objective = FacilityLocation(reference_size=32)
-    sketches = [Sketch(objective, 3, polish=False).update(rows) for rows in (X, X[::-1])]
+    orders = np.arange(len(X)), np.arange(len(X))[::-1]
+    sketches = [Sketch(objective, 3, polish=False).update(X[ids], ids) for ids in orders]
     fits = [sketch._selection.thresholds.function.fits for sketch in sketches]
     assert (fits[0][0]["reference"] == fits[1][0]["reference"]).all()
 

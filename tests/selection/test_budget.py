@@ -100,7 +100,7 @@ def test_a_filter_and_shards_lose_neither_guarantee_nor_bound(name, monkeypatch)
         serial.ledger.note_spent(worker.spent())
         serial.update(rows[2:][survivors], 0)
         ground = serial.ground()
-        value = max(map(ground.gained, serial.answers(ground)))
+        value = max(map(ground.gained, serial.sets(ground)))
         assert serial.ledger.least_cost == 0 and value >= serial.algorithms[0].plan.ratio * best
         assert bound_of_thresholds(ground, serial) >= best * (1 - 1e-9)
         shards[0].update(rows[:4], 0)

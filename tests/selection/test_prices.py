@@ -124,7 +124,7 @@ def noted(certificate, rows, size=5, **options):
 @with_kept_rows
 def test_no_order_start_or_union_takes_the_bound_below_the_optimum(name, kept, little_room):
     _, function, rows, _, best = problem(name, kept)
-    rng, new = np.random.default_rng(2), Certificate.new(function, K)
+    rng, new = np.random.default_rng(2), Certificate.new(function, Count(K))
     rising = np.argsort(function.bind(rows, K).singles)
     for order in (rising, rising[::-1].copy(), rng.permutation(ROWS)):
         first, second = rows[order[:9]], rows[order[9:]]
@@ -132,7 +132,7 @@ def test_no_order_start_or_union_takes_the_bound_below_the_optimum(name, kept, l
         saved = wire.unpack(wire.pack(noted(new, first).to_data()))
         begun = new.fitted_to(first)
         for certificate in (
-            noted(Certificate.from_data(saved, function, K), second),
+            noted(Certificate.from_data(saved, function, Count(K)), second),
             noted(hostile, rows[order]),
             noted(new, first).joined(noted(hostile, second)),
             noted(new, second).joined(noted(new, first)),
@@ -241,7 +241,7 @@ def test_filters_shards_and_resting_selectors_against_an_integer_program(name):
 def test_prices_are_fitted_rarely_and_never_by_a_filter():
     objective, X, _ = solved("coverage")
     _, function, rows = prepared(objective, X, K)
-    certificate, fits = Certificate.new(function, K), 0
+    certificate, fits = Certificate.new(function, Count(K)), 0
     assert noted(certificate, rows, 500, refit=False).prices is certificate.prices
     for start in range(0, len(rows), 100):
         before, certificate = certificate, noted(certificate, rows[start : start + 100], 100)
@@ -272,7 +272,8 @@ def test_rows_that_were_never_priced_stay_under_the_bound():
     new.ledger.note_spent(old.ledger.best_singles)  # as a filter of format 1 sends it
     ground = function.bind(rows, K)
     assert resumed.ledger.certificate is None and new.ledger.certificate.bound(0.0) >= best
-    facts = [old.ledger.best_singles, shard_facts(function.bind(rows[14:], K), None, Count(K))]
+    first_format = {"singles": old.ledger.best_singles, "certificate": None}
+    facts = [first_format, shard_facts(function.bind(rows[14:], K), None, Count(K))]
     singles = np.sort(ground.singles)[-K:].sum()
     assert bound_of_shards(ground, Count(K), facts, [np.inf] * 2) == pytest.approx(singles)
 
@@ -301,7 +302,7 @@ def test_a_few_rows_are_priced_only_on_request():
 @pytest.mark.parametrize("part", ["scores", "dropped", "prices"])
 def test_saved_prices_that_do_not_fit_together_are_refused(part):
     _, function, rows, _, _ = problem("coverage", 0)
-    data = noted(Certificate.new(function, K), rows).to_data()
+    data = noted(Certificate.new(function, Count(K)), rows).to_data()
     data[part] = [[np.array([1, 1]), np.ones(2)]] if part == "prices" else data[part][1:]
     with pytest.raises(FormatError, match="different lengths"):
-        Certificate.from_data(data, function, K)
+        Certificate.from_data(data, function, Count(K))

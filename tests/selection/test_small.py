@@ -26,7 +26,8 @@ def assert_alike(found, expected):
 def finished(settings, kind, matrices, tags=None):
     """The fields and picks of each group that gets an answer."""
     matrix, starts = np.concatenate(matrices), np.cumsum([0, *map(len, matrices)])
-    rows = Rows((matrix,), np.arange(len(matrix)) if tags is None else np.array(tags))
+    places = np.concatenate([np.arange(len(own)) for own in matrices])
+    rows = Rows((matrix,), places if tags is None else np.array(tags))
     assert answers.handles(settings, (kind,))
     groups, table, picks = answers.finish(settings, (kind,), rows, starts)
     return {
