@@ -16,7 +16,7 @@ $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 demo: $(VENV)/.with-demo
 	$(BIN)/python scripts/flights.py build/demo
 	$(BIN)/beam-submod summarize build/demo/flights.csv --key origin --k 10 \
-		--categories carrier,dest --missing keep --weights \
+		--categories carrier,dest --missing keep --weights --runner FnApiRunner --passes 1 \
 		--output build/demo/picks.avro --report build/demo/report.html
 
 test: $(VENV)/.with-dev

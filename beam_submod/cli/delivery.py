@@ -12,6 +12,7 @@ from ..io import atomic_write, filesystem, write_dicts, write_rows
 from ..report.worth import Scope, Worth
 from ..summary import Summary
 from . import assignments
+from .page import page_of
 from .results import Results, gather
 from .scratch import Scratch, together
 from .task import Task
@@ -66,8 +67,6 @@ def deliver(task: Task, workspace: Workspace) -> tuple[Results, list[str]]:
         if "assignments" in staged:
             assignments.write(staged["assignments"], task, workspace.results, index["assignments"])
         if "report" in staged:
-            from .page import page_of  # SciPy is slow to import, and only a report needs it
-
             examples = list(islice(_rejects(task, results, workspace.results), EXAMPLES))
             with atomic_write(staged["report"]) as file:
                 file.write(page_of(task, results, examples).encode())

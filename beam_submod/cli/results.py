@@ -24,6 +24,7 @@ from ..passes.balance import accounted, add_up
 from ..passes.messages import Preview, Result
 from ..passes.rejects import Reasons
 from ..passes.scoring.comparison import Score
+from ..report import MAX_PICKS, MAX_SAMPLE, project
 from ..summary import Summary
 from .scratch import Scratch
 from .task import Task
@@ -75,8 +76,6 @@ def to_data(result: Result, task: Task) -> list[Any]:
 
 
 def _plot(preview: Preview, columns: Columns) -> list[Any]:
-    from ..report import MAX_PICKS, MAX_SAMPLE, project  # SciPy is slow to import
-
     sample, picks = preview.sample[:MAX_SAMPLE], preview.picks[:MAX_PICKS]
     if isinstance(sample, Sparse):
         sample, picks = _as_scipy(sample, picks)

@@ -1,7 +1,7 @@
-"""Runs the pipeline, and turns what went wrong in it back into one line."""
+"""Runs the command's job on Beam."""
 
-import logging
-import re
+import argparse
+import atexit
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,15 +13,14 @@ from apache_beam.options import pipeline_options
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from ..errors import SubmodError
+from ..io import filesystem
+from . import progress
 from .arguments import UsageError
-
-_STEP = re.compile(r"\s*\[while running '.*", re.DOTALL)
-# From another process, an error comes as the text of its traceback.
-_OURS = re.compile(r"beam_submod\.errors\.\w+: (.+)")
-_SYSTEM = re.compile(r"\w+Error: (\[Errno \d+\] .+)")
-_PYTHON = re.compile(r"^[\w.]*?(\w*(?:Error|Exception): .+)", re.MULTILINE)
-_JOB = re.compile(r"Pipeline \S+ failed in state \w+: ")
-_LONGEST_CAUSE = 300
+from .failures import in_one_line
+from .pipeline import build, deliver_in_pipeline
+from .process import muted_workers
+from .task import Task
+from .workspace import Workspace
 
 
 class Launch:
@@ -41,6 +40,52 @@ class Launch:
         self.in_memory = direct.direct_running_mode == "in_memory"
         self.parallel = direct.direct_num_workers != 1 or standard.runner != "FnApiRunner"
 
+    def check_reachable(self, args: argparse.Namespace) -> None:
+        """Refuses the paths that the job's workers could not read or write."""
+        if self.on_dataflow and not self.dry_run:
+            shared = [name for name in args.inputs if name != "-"]  # that goes beside the output
+            shared += [args.output, args.resume, args.save_state]
+            if self.makes_template:  # otherwise this process writes them
+                shared += [args.stats, args.rejects, args.report, args.assignments]
+            for path in filter(filesystem.is_local, filter(None, shared)):
+                raise SubmodError(
+                    f"{path}: Dataflow's workers cannot reach a local path; use a bucket"
+                )
+        if self.makes_template and "-" in args.inputs:
+            raise SubmodError("a template's job has no standard input; name a file")
+
+    def hand_over(self, task: Task) -> str:
+        """Builds a job for which this process does not wait. Returns what to tell the user."""
+        workspace = Workspace.of(task)
+        with self.pipeline() as pipeline:
+            indexed = build(pipeline, task, workspace)
+            if self.makes_template:
+                deliver_in_pipeline(indexed, task, workspace)
+            if self.on_dataflow or not self.dry_run:
+                with in_one_line():
+                    pipeline.run()
+            else:  # the other runners ignore --dry_run
+                pipeline.to_runner_api()
+        if self.dry_run:
+            return "Dry run: the pipeline was built, and nothing was written"
+        return f"The template's job writes {task.targets.output}"
+
+    def run(self, task: Task, workspace: Workspace, verbose: bool, show_progress: bool) -> None:
+        """Fills the workspace."""
+        try:
+            with self.pipeline() as pipeline:
+                embedded = isinstance(pipeline.runner, FnApiRunner)
+                with (
+                    muted_workers(not verbose and not (embedded and self.in_memory)) as stderr,
+                    progress.shown(stderr, show_progress) as meter,
+                ):
+                    build(pipeline, task, workspace, meter if embedded else None)
+                    run_to_end(pipeline)
+        except BaseException:
+            if self.parallel:  # the other workers finish their bundles, and may write more
+                atexit.register(workspace.remove)
+            raise
+
     @contextmanager
     def pipeline(self) -> Iterator[Any]:
         try:
@@ -51,10 +96,6 @@ class Launch:
             yield pipeline
         finally:
             shutil.rmtree(pipeline.local_tempdir, ignore_errors=True)
-
-
-def is_embedded(pipeline: Any) -> bool:
-    return isinstance(pipeline.runner, FnApiRunner)
 
 
 def run_to_end(pipeline: Any) -> None:
@@ -70,32 +111,3 @@ def run_to_end(pipeline: Any) -> None:
         raise
     if state not in ("DONE", None):
         raise SubmodError(f"the job ended in the state {state}; see the runner's log")
-
-
-@contextmanager
-def in_one_line() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        logging.getLogger(__name__).exception("The job failed")
-        raise SubmodError(cause_of(error)) from error
-
-
-def cause_of(error: Exception) -> str:
-    """Each runner wraps the first error in its own, and the innermost comes last."""
-    text = str(error)
-    if isinstance(error, SubmodError):
-        return _STEP.sub("", text)
-    if found := _OURS.findall(text) or _SYSTEM.findall(text):
-        return _STEP.sub("", found[-1])
-    if callable(details := getattr(error, "details", None)):  # gRPC's
-        cause = f"the job server did not answer ({details()})"
-    elif "Traceback (most recent call last)" in text and (found := _PYTHON.findall(text)):
-        cause = found[-1]
-    elif job := _JOB.search(text):
-        cause = text[job.end() :].rpartition("Caused by: ")[2].strip().partition("\n")[0]
-    else:
-        cause = f"{type(error).__name__}: {text}"
-    cause = " ".join(_STEP.sub("", cause).split()).removesuffix(":") or "the runner gives no cause"
-    cause = cause if len(cause) <= _LONGEST_CAUSE else f"{cause[:_LONGEST_CAUSE]}..."
-    return f"the job failed: {cause}; --verbose shows the runner's log"

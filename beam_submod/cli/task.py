@@ -65,9 +65,8 @@ def files_of(
 ) -> FileSet:
     """What `Summarize.Files` would make of the flags that have the names of its arguments."""
     given = {name: getattr(args, name, usual) for name, usual in defaults_of(Entry.FILES).items()}
-    return describe(
-        {**given, "paths": args.inputs, "objective": objective, "reference": references}
-    )
+    given.update(paths=args.inputs, objective=objective, reference=references)
+    return describe(given)
 
 
 def _check_targets(targets: Targets, read: list[str], save: str | None, dry_run: bool) -> None:

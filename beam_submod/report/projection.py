@@ -4,7 +4,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
 # Directions beyond the two wanted make those two converge in a few rounds.
@@ -25,7 +24,7 @@ def project(sample: Any, picks: Any) -> tuple[np.ndarray, np.ndarray]:
     split = sample.shape[0]
     xy = np.zeros((split + picks.shape[0], 2))
     if len(xy) > 1 and sample.shape[1] > 0:
-        stack = _stack_sparse if sparse.issparse(sample) else _stack_dense
+        stack = _stack_dense if isinstance(sample, np.ndarray) else _stack_sparse
         rows, scale = stack(sample, picks)
         if scale > 0:
             # On products this thin, threads spend longer waiting for each other than working.
@@ -49,6 +48,8 @@ def _stack_dense(sample: np.ndarray, picks: np.ndarray) -> tuple[np.ndarray, flo
 
 
 def _stack_sparse(sample: Any, picks: Any) -> tuple[Any, float]:
+    from scipy import sparse  # its import is slow, and only text and tokens need it
+
     rows = sparse.vstack([sample, picks], format="csr")
     values = np.where(np.isfinite(rows.data), rows.data, 0).astype(np.float64)
     # Hashed text is millions of columns wide, and only the columns in use matter.

@@ -22,11 +22,17 @@ def command(capfd):
 
 
 @pytest.fixture
-def summarize(command):
+def runner_flag():
+    """None, so a job runs in the plain loop if it can. `helpers.on_both` overrides this."""
+    return ""
+
+
+@pytest.fixture
+def summarize(command, runner_flag):
     """A run that must succeed."""
 
     def run(line):
-        result = command(f"summarize --runner FnApiRunner {line}")
+        result = command(f"summarize {runner_flag} {line}")
         assert result.code == 0, result.err
         return result
 
@@ -34,12 +40,12 @@ def summarize(command):
 
 
 @pytest.fixture
-def refused(command):
+def refused(command, runner_flag):
     """A run that must fail with one line and leave every file as it was. Gives that line."""
 
     def run(line, code=1):
         before = tree()
-        result = command(f"summarize --runner FnApiRunner {line}")
+        result = command(f"summarize {runner_flag} {line}")
         assert (result.code, result.out) == (code, "")
         assert result.err.startswith("beam-submod: ") and result.err.count("\n") == 1
         assert "while running" not in result.err

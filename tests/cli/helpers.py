@@ -10,8 +10,15 @@ import fastavro
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
+
+from beam_submod.io import Dataset
 
 _AVRO_TYPES = {str: "string", int: "long", float: "double"}
+BEAM = "--runner FnApiRunner"
+# For the fixtures `summarize` and `refused`.
+on_both = pytest.mark.parametrize("runner_flag", ["", BEAM], ids=["loop", "beam"])
+on_beam = pytest.mark.parametrize("runner_flag", [BEAM], ids=["beam"])
 
 
 @dataclass
@@ -26,6 +33,16 @@ def changed(line, flags):
     for name in re.findall(r"--[\w-]+", flags):
         line = re.sub(rf"{name} \S+", "", line)
     return f"{line} {flags}"
+
+
+def after_reading(monkeypatch, action):
+    """Calls the action whenever a split has been read, in the midst of the job."""
+
+    def read_and_act(*args, real=Dataset.read):
+        yield from real(*args)
+        action()
+
+    monkeypatch.setattr(Dataset, "read", read_and_act)
 
 
 def sales(count, start=0):

@@ -3,9 +3,10 @@
 from collections import Counter
 from pathlib import Path
 
-from tests.cli.helpers import read, sales, write
+from tests.cli.helpers import on_both, read, sales, write
 
 
+@on_both
 def test_a_budget_from_file_to_report(summarize):
     rows = [{**row, "words": str(1 + at % 7)} for at, row in enumerate(sales(200))]
     rows[3]["words"], rows[4]["words"] = "", "-2"
@@ -25,6 +26,7 @@ def test_a_budget_from_file_to_report(summarize):
     assert "of the budget of 12." in Path("page.html").read_text()
 
 
+@on_both
 def test_a_total_over_keys_with_weights(summarize):
     write("in.parquet", [*sales(90), {**sales(1, 90)[0], "shop": "east"}])
     summarize("in.parquet --key shop --k 11 --split equal --weights --output out.csv")

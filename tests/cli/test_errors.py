@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from beam_submod.cli import runner
-from tests.cli.helpers import changed, sales, write
+from tests.cli.helpers import after_reading, changed, on_both, sales, write
 
 JOB = "in.csv --k 2 --output new/out.csv"
 
@@ -89,13 +88,19 @@ def test_a_truncated_file_spares_the_last_output(refused, name):
     assert name in refused(f"{name} --k 2 --output out.csv --save-state state")
 
 
-def test_a_file_that_grows_during_the_run(command, monkeypatch):
-    def run_and_append(pipeline, run=runner.run_to_end):
-        run(pipeline)
+@on_both
+def test_a_file_that_grows_during_the_run(command, monkeypatch, runner_flag):
+    def append():
         with open("in.csv", "a") as file:
             file.write("late,north,1,1,1\n")
 
-    monkeypatch.setattr(runner, "run_to_end", run_and_append)
-    result = command(f"summarize {JOB} --runner FnApiRunner")
+    after_reading(monkeypatch, append)
+    result = command(f"summarize {JOB} {runner_flag}")
     assert result.code == 1 and "changed while it was read" in result.err
     assert not Path("new").exists()
+
+
+@on_both
+def test_an_unforeseen_error_is_one_line(refused, monkeypatch):
+    after_reading(monkeypatch, lambda: 1 / 0)
+    assert "the job failed: ZeroDivisionError: division by zero; --verbose" in refused(JOB)

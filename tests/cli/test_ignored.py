@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.cli.helpers import read, sales, write
+from tests.cli.helpers import on_both, read, sales, write
 
 TOPICS = "flour yeast oven", "train ticket delay"
 MOODS = "yes gladly", "no never"
@@ -67,6 +67,7 @@ def test_a_second_value_is_refused(refused, flags, code, message):
     assert message in refused(f"in.csv --k 3 --output out.csv {flags}", code)
 
 
+@on_both
 def test_flags_without_effect_are_named(summarize, command):
     write("in.parquet", sales(10))
     flags = (

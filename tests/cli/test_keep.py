@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.cli.helpers import names, read, sales, write
+from tests.cli.helpers import names, on_both, read, sales, write
 
 ROWS = [
     {"name": f"{shop}{words}", "n": 10 * shop + at, "shop": shop, "words": words}
@@ -20,6 +20,7 @@ def test_a_kept_row_counts_for_its_key_in_any_format(summarize, source, kept):
     assert names("out.csv") == ["1d e", "2a b c"]
 
 
+@on_both
 def test_an_outside_row_without_key_or_id_counts_for_every_key(summarize):
     write("in.csv", ROWS)
     write("kept.jsonl", [{"words": "a b z"}])

@@ -51,6 +51,15 @@ def test_a_step_whose_output_is_lost(refused, monkeypatch, loss, expected):
     assert expected in refused(JOB)
 
 
+@pytest.mark.parametrize(
+    ("writer", "expected"),
+    [(ResultWriter, "but 0 were used or rejected"), (AssignmentWriter, "but 0 were assigned")],
+)
+def test_the_plain_loop_is_checked_too(refused, monkeypatch, writer, expected):
+    lose(monkeypatch, writer, "flush")
+    assert expected in refused("in --k 2 --output out.csv --assignments to.csv")
+
+
 def test_results_that_hold_a_pickle_are_not_opened(refused, monkeypatch):
     class Touches:
         def __reduce__(self):

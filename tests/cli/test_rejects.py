@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.helpers import read, sales, tree, write
+from tests.cli.helpers import on_both, read, sales, tree, write
 
 
 def spoil(path):
@@ -16,6 +16,7 @@ def spoil(path):
 
 
 @pytest.mark.parametrize(("key", "seen"), [("", [62]), ("--key shop", [30, 30, 2])])
+@on_both
 def test_the_counts_add_up(summarize, key, seen):
     spoil("in/a.jsonl")
     spoil("in/b.jsonl")
@@ -43,7 +44,8 @@ def test_each_vector_column_has_its_own_length(summarize):
     ]
 
 
-def test_too_many_rejects(command, summarize, refused):
+@on_both
+def test_too_many_rejects(command, summarize, refused, runner_flag):
     cells = [*(f"word{at}" for at in range(30)), *[""] * 10, *["1"] * 10]
     write("in.csv", [{"name": "a", "x": cell} for cell in cells])
     job = "in.csv --k 2 --features x --output out.csv --stats stats.jsonl --save-state state"
@@ -51,7 +53,7 @@ def test_too_many_rejects(command, summarize, refused):
     assert "40 of 50 rows" in message and "--max-rejected 0.5" in message
     assert "column 'x': the value is not a number" in message
 
-    assert command(f"summarize {job} --runner FnApiRunner --rejects bad.csv").code == 1
+    assert command(f"summarize {job} {runner_flag} --rejects bad.csv").code == 1
     assert set(tree()) == {"in.csv", "bad.csv"} and len(read("bad.csv")) == 40
 
     summarize(f"{job} --max-rejected 80%")

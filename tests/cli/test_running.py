@@ -12,10 +12,9 @@ from apache_beam.portability.api import beam_job_api_pb2 as job_api
 from apache_beam.runners.portability import local_job_service
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner, fn_runner
 
-from beam_submod.cli import runner
 from beam_submod.cli.arguments import parse
 from beam_submod.cli.runner import Launch
-from tests.cli.helpers import names, read, sales, tree, write
+from tests.cli.helpers import after_reading, names, on_beam, on_both, read, sales, tree, write
 
 TWO_PROCESSES = "--direct_num_workers 2 --direct_running_mode multi_processing"
 
@@ -34,8 +33,28 @@ def test_help_is_light(words):
     assert not imported_by(*words) & {"apache_beam", "numba", "numpy"}
 
 
-def test_plan_needs_no_beam():
-    assert "apache_beam" not in imported_by("plan", "--k", "5")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "plan --k 5",
+        "score in.csv --picks in.csv",
+        "summarize in.csv --k 2 --key shop --output out.avro --report r.html --assignments to.csv",
+    ],
+)
+def test_local_work_needs_no_beam(line):
+    write("in.csv", sales(20))
+    assert not imported_by(*line.split()) & {"apache_beam", "scipy.sparse"}
+
+
+@pytest.mark.parametrize(
+    "flags", ["--job_name x", "--passes 1", "--shards 2", "--save-state state", "--dry_run"]
+)
+def test_what_the_loop_cannot_do_is_left_to_beam(summarize, monkeypatch, flags):
+    launched = []
+    monkeypatch.setattr(Launch, "check_reachable", lambda *_: launched.append(True))
+    write("in.csv", sales(5))
+    summarize(f"in.csv --k 1 --output out.csv {flags}")
+    assert launched
 
 
 def test_the_module_passes_on_the_exit_code():
@@ -84,6 +103,7 @@ def test_an_error_in_a_worker_is_one_line(refused, mode):
 
 
 @pytest.mark.parametrize("flags", ["", "--timestamp x --window 1h --shards 2"])
+@on_beam
 def test_each_read_is_fused_with_the_step_that_thins_it_out(summarize, monkeypatch, flags):
     stages = []
 
@@ -118,22 +138,20 @@ def test_a_template_job_writes_its_own_outputs(summarize):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@on_both
 def test_a_signal_cleans_up(refused, monkeypatch, number):
-    def run_and_signal(pipeline, run=runner.run_to_end):
-        run(pipeline)
-        os.kill(os.getpid(), number)
-
-    monkeypatch.setattr(runner, "run_to_end", run_and_signal)
-    write("in.csv", sales(5))
+    after_reading(monkeypatch, lambda: os.kill(os.getpid(), number))
+    write("in.csv", [*sales(5), {"name": "bad"}])
     # A shell has its background jobs ignore SIGINT, and the command respects that.
     before = signal.signal(number, signal.default_int_handler)
     try:
-        message = refused("in.csv --k 1 --output new/o.csv --save-state state", code=128 + number)
+        message = refused("in.csv --k 1 --output new/o.csv --rejects bad.csv", code=128 + number)
     finally:
         assert signal.signal(number, before) is signal.default_int_handler
     assert "interrupted" in message
 
 
+@on_beam
 def test_a_job_that_is_cancelled_elsewhere_is_no_success(refused, monkeypatch):
     class Cancelled:
         def wait_until_finish(self):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.helpers import read, sales, tree, write
+from tests.cli.helpers import on_both, read, sales, tree, write
 
 
 @pytest.fixture
@@ -24,6 +24,7 @@ def test_it_gives_the_picks_of_the_same_file(summarize, pipe, name):
     assert set(tree()) == {file, "piped.csv", "named.csv"}
 
 
+@on_both
 def test_it_is_called_standard_input(summarize, refused, pipe):
     pipe(b"x;y\n1;2\n;3\n4;5\n")
     run = summarize("- --k 1 --positions --output out.csv --rejects bad.csv --assignments to.csv")

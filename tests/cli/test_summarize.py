@@ -7,11 +7,13 @@ import zipfile
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.cli.helpers import names, read, sales, tree, write
+from beam_submod.cli import results
+from tests.cli.helpers import names, on_both, read, sales, tree, write
 
 FORMATS = ["csv", "jsonl", "avro", "parquet"]
 
@@ -68,6 +70,7 @@ def test_planted_rows_are_found_across_files_and_shards(summarize, flags):
     assert read("s.jsonl")[0]["seen"] == 24_000
 
 
+@on_both
 def test_a_second_run_writes_the_same_bytes(summarize):
     write("in.csv", sales(300))
     line = "in.csv --k 4 --key shop --output o.csv --stats s.jsonl --report r.html --rejects r.csv"
@@ -84,6 +87,7 @@ def test_a_record_that_is_there_twice_is_picked_once(summarize):
     assert "4 picks instead of 10" in run.out
 
 
+@on_both
 def test_windows(summarize):
     times = ["2024-03-01T10:00:00Z", "2024-03-01T10:59:59Z", "2024-03-01T12:30:00+01:00"]
     times += ["1969-12-31 23:30:00", "", "soon"]
@@ -104,6 +108,7 @@ def test_windows(summarize):
     assert "24 rows seen = 16 used + 8 rejected" in run.out
 
 
+@on_both
 def test_windows_with_more_rows_than_the_sample(summarize):
     rows = [{**row, "at": 3600 * (at % 2)} for at, row in enumerate(sales(40_000))]
     rows[30_000]["x"] = rows[35_001]["x"] = 1e6
@@ -132,6 +137,7 @@ def test_methods(summarize, flags):
     assert line["in_expectation"] == flags.endswith("randomized")
 
 
+@on_both
 def test_keys_keep_their_json_type_and_sort_by_size(summarize):
     keys = [10, 9, None, 100]
     write("in.jsonl", [{**row, "n": keys[at % 4]} for at, row in enumerate(sales(16))])
@@ -185,6 +191,7 @@ def test_directed_cut(summarize):
     assert [(pick["node"], pick["submod_gain"]) for pick in read("out.jsonl")] == [(2, 3)]
 
 
+@on_both
 def test_a_reference_file(summarize):
     rows = sales(50)
     write("in.csv", rows)
@@ -202,6 +209,7 @@ def test_reading_flags_and_template_spellings(summarize):
     assert [(pick["имя"], pick["submod_gain"]) for pick in read("out.jsonl")] == [("нет", 2)]
 
 
+@on_both
 def test_a_header_without_rows(summarize):
     Path("in.csv").write_text("shop,x\n")
     for key in ("", "--key shop"):
@@ -210,6 +218,7 @@ def test_a_header_without_rows(summarize):
         assert "0 rows seen" in run.out
 
 
+@on_both
 def test_the_report_has_the_picks_and_the_rejects(summarize):
     rows = sales(60)
     rows[5]["x"] = "unheard-of"
@@ -248,7 +257,25 @@ def test_a_report_on_text_of_which_nothing_is_picked(summarize):
     assert read("o.csv") == [] and "0 picks instead of 2" in run.out
 
 
+@on_both
 def test_a_report_on_text_whose_key_goes_through_state(summarize):
     write("in.csv", [{"body": f"w{at} w{at % 7}"} for at in range(400)])
     summarize("in.csv --objective coverage --text body --k 2 --output out.csv --report page.html")
     assert len(read("out.csv")) == 2 and read("out.csv")[0]["body"] in Path("page.html").read_text()
+
+
+@pytest.mark.parametrize("flags", ["", "--categories shop"])
+def test_a_wild_cell_does_not_flatten_the_picture(summarize, monkeypatch, flags):
+    drawn = []
+
+    def project(sample, picks, real=results.project):
+        drawn.extend([*sample[:, 0], *picks[:, 0]])
+        return real(sample, picks)
+
+    monkeypatch.setattr(results, "project", project)
+    rows = sales(200)
+    rows[7]["x"] = 1e9
+    summarize(f"{write('in.csv', rows)} --k 5 {flags} --output out.csv --report out.html")
+    lowest, lower, upper, highest = np.percentile(drawn, [0, 25, 75, 100])
+    assert upper - lower > (highest - lowest) / 5
+    assert highest > 1.5 * np.percentile(drawn, 98)  # the wild row still stands apart

@@ -18,7 +18,7 @@ from beam_submod.cli.process import muted_workers
 from beam_submod.files.reading import Event
 from beam_submod.jit import in_place
 from beam_submod.objectives.registry import BY_NAME
-from tests.cli.helpers import names, read, sales, write
+from tests.cli.helpers import names, on_beam, on_both, read, sales, write
 
 
 def test_piped_output_has_the_picks_and_no_escapes(summarize):
@@ -33,6 +33,7 @@ def test_piped_output_has_the_picks_and_no_escapes(summarize):
     assert rows[0]["name"] in names("out.jsonl")
 
 
+@on_both
 def test_progress_on_a_terminal(summarize, monkeypatch):
     write("in.csv", sales(1200))
     screen, device = pty.openpty()
@@ -73,6 +74,7 @@ def test_wide_rows_fit_the_terminal(summarize, monkeypatch):
     assert re.fullmatch(r"  \(2 more picks and \d+ more columns in the output\)", table[-1])
 
 
+@on_both
 def test_many_keys_are_condensed(summarize):
     write("in.csv", sales(200))
     out = summarize("in.csv --k 2 --key name --output out.csv").out
@@ -171,6 +173,7 @@ def test_progress_says_what_is_happening(counts, expected):
     assert progress.stage(events, 1.0).startswith(expected)
 
 
+@on_beam
 def test_quiet_and_verbose(summarize, caplog):
     write("in.csv", sales(5))
     run = summarize("in.csv --k 2 --output out.csv --quiet")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from beam_submod.io import Dataset
-from tests.cli.helpers import changed, read, sales, write
+from tests.cli.helpers import changed, on_beam, on_both, read, sales, write
 
 RBF = "--features x,y --scale none --param gamma=0.1"
 
@@ -37,6 +37,7 @@ def test_each_used_row_goes_to_its_nearest_pick(summarize, name):
     assert "weight" in run.out
 
 
+@on_both
 def test_without_an_id_a_line_has_its_file_and_row(summarize):
     rows = [{**row, "t": 1_700_000_000 + 86_400 * (at % 2)} for at, row in enumerate(sales(40))]
     write("in/a.parquet", rows[:30], row_group_size=10)
@@ -66,6 +67,7 @@ def test_a_resumed_run_weighs_all_nights_and_assigns_its_own_rows(summarize):
         ]
 
 
+@on_both
 def test_no_rows_give_no_lines(summarize):
     write("in.csv", [{"x": "", "y": 1}])
     summarize(f"in.csv {RBF} --k 1 --weights --max-rejected 1 --output o.csv --assignments to.csv")
@@ -92,6 +94,7 @@ def test_refusals(refused, flags, code, expected):
     assert expected in refused(changed("in.csv --k 1 --output out.csv", flags), code=code)
 
 
+@on_beam
 def test_picks_that_come_in_pieces_are_put_together(summarize, monkeypatch):
     write("in.parquet", sales(400))
     job = "in.parquet --k 10% --key shop --weights --stats stats.jsonl"
