@@ -198,11 +198,11 @@ def test_the_reservoir_lies_in_state_and_is_compacted():
 
 
 def test_metrics_of_state(runner):
-    rows = dicts(data(303), t=1)
+    rows = dicts(data(100), t=1)  # more would wait in a file, and state would hold its name
     (summary,) = runner.apply(globally(passes=1), rows)
     assert [stored.max for stored in runner.metrics("rows_stored")] == [summary.stored]
     (size,) = runner.metrics("state_bytes")
-    assert 303 * 64 < size.max <= runner.count("state_bytes_written")
+    assert 100 * 64 < size.max <= runner.count("state_bytes_written")
 
 
 def blas_threads():
