@@ -9,7 +9,7 @@ from ..limits.best import best_of
 from ..methods.offline.greedy import outside
 from ..methods.prices.fit import Pricing
 from ..methods.prices.tangent import tangent_bound
-from ..methods.prices.terms import Prices, has_prices
+from ..methods.prices.terms import TermPrices, has_prices
 from ..methods.settings import Settings
 from ..methods.thresholds.deterministic import Deterministic
 from ..methods.thresholds.kernels import best_gains, bound_each, sum_of_best
@@ -70,7 +70,7 @@ def bound_of_all(
             bound = min(bound, sum(gained[:size]) + _best_over(ground, limit, picks[:size]))
     if certify or len(ground) >= _WORTH_PRICING:
         if has_prices(function):
-            pricing = Pricing(ground, [Prices()] * len(function.terms), best_of(limit), picks)
+            pricing = Pricing(ground, [TermPrices()] * len(function.terms), best_of(limit), picks)
             bound = min(bound, pricing.fit(sum(gained)).bound)
         elif isinstance(limit, Count):
             bound = min(bound, tangent_bound(ground, limit.most, picks, sum(gained)))

@@ -58,7 +58,7 @@ class FacilityLocation(Referenced[Fit]):
         columns = sims.shape[1]
         share = table.shares.min(initial=1.0)
         if share == 1:
-            return lambda: Nearest(sims, np.zeros(columns, sims.dtype))
+            return lambda: NearestPick(sims, np.zeros(columns, sims.dtype))
         # A pick below this many better ones is the nearest with a negligible chance.
         depth = min(table.capacity, math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-share)))
         shape = columns, depth + 1
@@ -70,7 +70,7 @@ class FacilityLocation(Referenced[Fit]):
         return len(fit["reference"]) / 2
 
     def _priced_form(self, fit: Fit, state: State) -> Maxima:
-        assert isinstance(state, Nearest)
+        assert isinstance(state, NearestPick)
         return Maxima(state.sims)
 
     def _grouped_form(self, kind: str) -> GroupedMaxima | None:
@@ -80,7 +80,7 @@ class FacilityLocation(Referenced[Fit]):
         return GroupedMaxima(self._is_rbf(kind), self._is_scaled(kind))
 
 
-class Nearest(NamedTuple):
+class NearestPick(NamedTuple):
     sims: np.ndarray
     best: np.ndarray  # each reference row's similarity to its nearest pick
 

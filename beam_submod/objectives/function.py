@@ -15,7 +15,7 @@ from ..features.columns import RULES
 from .base import FitSample, Objective, Table
 from .fit import Fit
 from .forms import LogDeterminant, PairPenalty
-from .kernels import Both, Boxed, Sampled, Scaled, all_finite, gains_in_turn, gains_over
+from .kernels import Both, Boxed, RandomSubsets, Scaled, all_finite, gains_in_turn, gains_over
 from .state import State
 
 NO_ROWS = np.empty(0, np.int64)
@@ -132,7 +132,7 @@ class Function:
         cutoff = share * 2.0**64  # that share of the 64-bit draws lies below it
         holds = np.stack([draws(tags, seed, stream) < cutoff for stream in streams], axis=1)
         holds[len(rows) :] = True  # the kept rows
-        state = Sampled(tuple(self._summed(make()) for _ in range(_SUBSETS)), holds)
+        state = RandomSubsets(tuple(self._summed(make()) for _ in range(_SUBSETS)), holds)
         return Ground(self, rows, state, tables, False)
 
     def _makers(

@@ -10,7 +10,7 @@ from ..validate import number
 from .base import FitSample, Table
 from .fit import Fit
 from .measures.custom import Custom
-from .measures.panel import Panel, is_narrow, totals
+from .measures.panel import PointPanel, is_narrow, totals
 from .measures.spaces import Space
 from .pairwise import PairPenalized, pairwise, scores_of
 from .similarity import Referenced, place, space_of, to_itself, to_reference
@@ -85,7 +85,7 @@ def _totals(fit: Fit, points: Matrix, space: Space | Custom) -> np.ndarray:
     """The sum of each point's sim to the reference rows."""
     reference, out = fit["reference"], np.zeros(len(points))
     if is_narrow(space) and isinstance(reference, np.ndarray) and len(reference):
-        return totals(Panel.holding(space, reference, len(reference)), len(reference))
+        return totals(PointPanel.holding(space, reference, len(reference)), len(reference))
     for start in range(0, len(points), _SLICE):
         sims = to_reference(fit, points[start : start + _SLICE], precise=True)
         sims = sims if fit["gamma"] else np.maximum(sims, 0, out=sims)

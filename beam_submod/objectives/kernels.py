@@ -86,7 +86,7 @@ class Both(NamedTuple):
         add(self.second, row)
 
 
-class Sampled(NamedTuple):
+class RandomSubsets(NamedTuple):
     """Estimates the multilinear extension by the mean over some random subsets."""
 
     subsets: tuple[State, ...]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import helper
-from .measures.panel import LANES, Panel, put, sweep
+from .measures.panel import LANES, PointPanel, put, sweep
 from .measures.spaces import Space, between
 
 _FEW = 4  # up to so many pairs are quicker one at a time
@@ -15,14 +15,15 @@ class Members(NamedTuple):
     space: Space
     rows: np.ndarray  # (capacity,): the members, in the order in which they came
     size: np.ndarray  # (1,): how many there are
-    panel: Panel
+    panel: PointPanel
     sims: np.ndarray  # (capacity + LANES,): what `compare` found, by the members' places
 
     @staticmethod
     def of(space: Space, capacity: int) -> "Members":
         rows = np.empty(capacity, np.int64)
         size = np.zeros(1, np.int64)
-        return Members(space, rows, size, Panel.of(space, capacity), np.empty(capacity + LANES))
+        panel = PointPanel.of(space, capacity)
+        return Members(space, rows, size, panel, np.empty(capacity + LANES))
 
 
 @helper

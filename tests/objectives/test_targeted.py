@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 from beam_submod import Sketch, SubmodError, check_objective, select
-from beam_submod.methods.prices.terms import Prices, columns_of
+from beam_submod.methods.prices.terms import TermPrices, columns_of
 from beam_submod.objectives import FeatureBased, Targeted
 from benchmarks import scorer
 from tests import formulas as F
@@ -143,7 +143,7 @@ def test_the_benchmarks_scorer_has_the_same_function_but_for_its_cells():
 def test_no_prices_give_a_bound_below_the_optimum(name, keep):
     ground = ground_of(*CASES[name], 3, keep=keep)
     best = max(ground.gained(indices(rows)) for rows in combinations(range(12), 3))
-    (term,) = columns_of(ground, ground.everything, [Prices()])
+    (term,) = columns_of(ground, ground.everything, [TermPrices()])
     reached = term.reached(indices([1, 2, 3]))[0]
     for levels in [reached, *np.random.default_rng(2).random((200, 1)) * 2 * reached]:
         levels, scores = np.minimum(levels, term.ceiling), term.scores

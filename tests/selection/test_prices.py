@@ -13,7 +13,7 @@ from beam_submod.certify.shards import bound_of_shards, shard_facts
 from beam_submod.data import wire
 from beam_submod.limits import Count
 from beam_submod.methods.prices.certificate import Certificate
-from beam_submod.methods.prices.terms import Prices, columns_of
+from beam_submod.methods.prices.terms import TermPrices, columns_of
 from beam_submod.methods.thresholds.state import Thresholds
 from beam_submod.objectives import Coverage, FacilityLocation, FeatureBased
 from tests import formulas as F
@@ -69,7 +69,7 @@ def hostile_prices(function, rng):
     """Levels from none at all to far above any value of f."""
     sizes = [len(fit.get("reference", WEIGHTS)) for fit in function.fits]
     scale = rng.choice([1e-9, 0.1, 0.5, 1, 3, 1e3])
-    return [Prices(np.arange(n), scale * rng.random(n) * (rng.random(n) < 0.8)) for n in sizes]
+    return [TermPrices(np.arange(n), scale * rng.random(n) * (rng.random(n) < 0.8)) for n in sizes]
 
 
 def constant_and_scores(ground, prices):
@@ -86,7 +86,7 @@ def test_any_prices_bound_any_set_and_higher_ones_lower_every_score(name, kept):
     ground, rng = function.bind(rows, K), np.random.default_rng(1)
     sets = rng.random((150, ROWS)) < rng.random((150, 1)) / 2
     gains = np.array([gain(np.flatnonzero(members).tolist()) for members in sets])
-    constant, scores = constant_and_scores(ground, [Prices()] * len(function.terms))
+    constant, scores = constant_and_scores(ground, [TermPrices()] * len(function.terms))
     assert constant == 0 and scores == pytest.approx([gain([e]) for e in range(ROWS)])
     for _ in range(15):
         prices, more = hostile_prices(function, rng), hostile_prices(function, rng)
@@ -102,7 +102,7 @@ def test_any_prices_bound_any_set_and_higher_ones_lower_every_score(name, kept):
 def test_the_prices_of_a_sets_own_levels_give_its_value(name, kept):
     _, function, rows, gain, _ = problem(name, kept)
     ground, picks = function.bind(rows, K), np.array([0, 1, 5, 8, 9])
-    terms = columns_of(ground, ground.everything, [Prices()] * len(function.terms))
+    terms = columns_of(ground, ground.everything, [TermPrices()] * len(function.terms))
     constant, scores = constant_and_scores(ground, [t.prices(t.reached(picks)[0]) for t in terms])
     assert constant + scores[picks].sum() == pytest.approx(gain(picks.tolist()))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...jit import kernel
 from ...objectives.function import Ground
-from ...objectives.measures.panel import LANES, Panel, is_narrow, sweep
+from ...objectives.measures.panel import LANES, PointPanel, is_narrow, sweep
 from ...objectives.measures.spaces import Space, between
 
 _BLOCK = 256  # rows whose gains are brought up to date together
@@ -30,13 +30,13 @@ def greedy_in_blocks(
     assert is_narrow(space)
     gains = ground.gains(start, rows) if len(start) else ground.singles[rows]
     order = np.argsort(-gains, kind="stable")
-    panel = Panel.holding(space, space.points[rows[order]], len(rows))
+    panel = PointPanel.holding(space, space.points[rows[order]], len(rows))
     return _greedy(panel, rows, order, gains[order], penalty, count, ground.tiny)
 
 
 @kernel
 def _greedy(
-    panel: Panel,
+    panel: PointPanel,
     rows: np.ndarray,
     order: np.ndarray,
     left: np.ndarray,

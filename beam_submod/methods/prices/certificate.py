@@ -14,7 +14,7 @@ from ...limits.best import Best, Costs, SavedBest, best_of, highest
 from ...objectives.function import NO_ROWS, Function, Ground
 from ..offline.budgeted import good_set
 from .fit import Pricing, lasting_prices
-from .terms import Prices, scores_of
+from .terms import TermPrices, scores_of
 
 _POOR = 0.7  # a row is poor if it gains less than this share of the least score of a pick
 _HELD_SETS, _SPARE_ROWS = 4, 192  # there is room for the rows of so many sets, and so many more
@@ -37,7 +37,7 @@ class Certificate:
     """
 
     function: Function
-    prices: list[Prices]
+    prices: list[TermPrices]
     dropped: Best  # the best scores of the rows that are not held
     held: tuple[Rows, ...] = ()
     scores: np.ndarray = field(default_factory=lambda: np.empty(0))  # of the held rows
@@ -45,7 +45,7 @@ class Certificate:
 
     @staticmethod
     def new(function: Function, limit: Limit) -> "Certificate":
-        return Certificate(function, [Prices()] * len(function.terms), best_of(limit))
+        return Certificate(function, [TermPrices()] * len(function.terms), best_of(limit))
 
     def noting(
         self, ground: Ground, rows: np.ndarray, picks: np.ndarray = NO_ROWS, refit: bool = True
@@ -173,12 +173,12 @@ class Certificate:
         now = self.with_scores(scores[~stay], None if costs is None else costs[~stay])
         return replace(now, held=tuple(held), scores=scores[stay])
 
-    def _prices_of(self, rows: Rows) -> list[Prices]:
+    def _prices_of(self, rows: Rows) -> list[TermPrices]:
         ground = self._bind(rows)
         picks = good_set(ground, self.dropped.limit)
         return lasting_prices(ground, self.prices, self.dropped, picks)
 
-    def _repriced(self, prices: list[Prices]) -> "Certificate":
+    def _repriced(self, prices: list[TermPrices]) -> "Certificate":
         if not len(self.scores):
             return replace(self, prices=prices)
         ground = self.function.bind(Rows.gather(self.held), 1)
@@ -197,7 +197,7 @@ class Certificate:
     @staticmethod
     def from_data(data: SavedCertificate, function: Function, limit: Limit) -> "Certificate":
         held = (Rows.from_data(data["held"]),) if data["held"] else ()
-        prices = [Prices(*saved) for saved in data["prices"]]
+        prices = [TermPrices(*saved) for saved in data["prices"]]
         each_row_scored = len(data["scores"]) == sum(map(len, held))
         each_id_once = all(len(ids) == len(np.unique(ids)) == len(levels) for ids, levels in prices)
         if not (each_row_scored and each_id_once):

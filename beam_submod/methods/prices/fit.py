@@ -8,7 +8,7 @@ import numpy as np
 from ...limits.best import Best, highest
 from ...objectives.function import Ground
 from . import kernels
-from .terms import Cells, PricedColumns, Prices, columns_of
+from .terms import Cells, PricedColumns, TermPrices, columns_of
 
 Levels = list[np.ndarray]  # of each term's columns
 _CLOSE = 0.01  # a bound within this share of a known set is left as it is
@@ -35,7 +35,7 @@ class Pricing:
     """
 
     def __init__(
-        self, ground: Ground, prices: list[Prices], dropped: Best, picks: np.ndarray
+        self, ground: Ground, prices: list[TermPrices], dropped: Best, picks: np.ndarray
     ) -> None:
         self.terms = columns_of(ground, ground.everything, prices)
         self._costs = ground.rows.costs
@@ -122,10 +122,10 @@ class Pricing:
 
 def lasting_prices(
     ground: Ground,
-    prices: list[Prices],
+    prices: list[TermPrices],
     dropped: Best,
     picks: np.ndarray,
-) -> list[Prices]:
+) -> list[TermPrices]:
     """Higher prices that later rows are unlikely to make too high, since none may fall again.
 
     Unless a term needs steps for them, the picks' own slopes serve.

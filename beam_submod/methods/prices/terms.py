@@ -13,17 +13,17 @@ from . import kernels
 from .kernels import CAP, CHANCE, LOG, NEAREST, ROOT
 
 
-class Prices(NamedTuple):
+class TermPrices(NamedTuple):
     """Of one term. A column that is not named has level 0, and scores only fall as levels rise."""
 
     ids: np.ndarray = NO_ROWS
     levels: np.ndarray = np.empty(0)
 
-    def highest(self, other: "Prices") -> "Prices":
+    def highest(self, other: "TermPrices") -> "TermPrices":
         codes, ids = number_densely(np.concatenate([self.ids, other.ids]))
         levels = np.zeros(len(ids))
         np.maximum.at(levels, codes, np.concatenate([self.levels, other.levels]))
-        return Prices(ids, levels)
+        return TermPrices(ids, levels)
 
 
 class Cells(NamedTuple):
@@ -46,8 +46,8 @@ class PricedColumns:
     def lines(self, levels: np.ndarray) -> np.ndarray:
         return kernels.tangents(self.form, levels, self.bases, self.weights)
 
-    def prices(self, levels: np.ndarray) -> Prices:
-        return Prices(self.ids[levels > 0], levels[levels > 0])
+    def prices(self, levels: np.ndarray) -> TermPrices:
+        return TermPrices(self.ids[levels > 0], levels[levels > 0])
 
     @property
     def ceiling(self) -> np.ndarray | float:
@@ -82,7 +82,7 @@ class TotalColumns(PricedColumns):
         matrix: Matrix,
         rows: np.ndarray,
         kept: int,
-        prices: Prices,
+        prices: TermPrices,
     ) -> None:
         self._rows = rows
         self._matrix: Matrix  # all rows if it is dense, and else only the `rows`
@@ -101,7 +101,9 @@ class TotalColumns(PricedColumns):
         if isinstance(self._matrix, Sparse):
             self._cells = self._with_gains(self._matrix)
 
-    def _take_sparse(self, form: ConcaveTotals, with_kept: Sparse, prices: Prices) -> np.ndarray:
+    def _take_sparse(
+        self, form: ConcaveTotals, with_kept: Sparse, prices: TermPrices
+    ) -> np.ndarray:
         """Numbers the columns, the priced ones first, and returns the kept rows' totals."""
         priced = len(prices.ids)
         codes, self.ids = number_densely(np.concatenate([prices.ids, with_kept.columns]))
@@ -164,7 +166,7 @@ def _totals_without_best(cells: Cells, width: int) -> np.ndarray:
     return np.array([total, total - first, total - first - second])
 
 
-def _spread(prices: Prices, width: int) -> np.ndarray:
+def _spread(prices: TermPrices, width: int) -> np.ndarray:
     levels = np.zeros(width)
     levels[prices.ids] = prices.levels
     return levels
@@ -177,7 +179,7 @@ class MaximumColumns(PricedColumns):
     needs_steps = True
 
     def __init__(
-        self, sims: np.ndarray, weight: float, rows: np.ndarray, kept: int, prices: Prices
+        self, sims: np.ndarray, weight: float, rows: np.ndarray, kept: int, prices: TermPrices
     ) -> None:
         self._sims, self._rows = sims, rows
         width = sims.shape[1]
@@ -212,11 +214,11 @@ class MaximumAndRootColumns(PricedColumns):
     form = NEAREST
 
     def __init__(
-        self, form: MaximaAndRoots, weight: float, rows: np.ndarray, kept: int, prices: Prices
+        self, form: MaximaAndRoots, weight: float, rows: np.ndarray, kept: int, prices: TermPrices
     ) -> None:
         count = form.sims.shape[1]
         self._count = count
-        self._maxima = MaximumColumns(form.sims, weight, rows, kept, Prices())
+        self._maxima = MaximumColumns(form.sims, weight, rows, kept, TermPrices())
         self._totals = form.amounts[rows]
         self.ids = np.arange(2 * count)
         self.given = _spread(prices, 2 * count)
@@ -262,7 +264,7 @@ def has_prices(function: Function) -> bool:
     return all(term.objective._has_prices for term in function.terms)
 
 
-def columns_of(ground: Ground, rows: np.ndarray, prices: list[Prices]) -> list[PricedColumns]:
+def columns_of(ground: Ground, rows: np.ndarray, prices: list[TermPrices]) -> list[PricedColumns]:
     """Each term of f over these rows of the ground."""
     function = ground.function
     found: list[PricedColumns] = []
@@ -278,5 +280,5 @@ def columns_of(ground: Ground, rows: np.ndarray, prices: list[Prices]) -> list[P
     return found
 
 
-def scores_of(ground: Ground, rows: np.ndarray, prices: list[Prices]) -> np.ndarray:
+def scores_of(ground: Ground, rows: np.ndarray, prices: list[TermPrices]) -> np.ndarray:
     return np.sum([term.scores(term.given) for term in columns_of(ground, rows, prices)], axis=0)

@@ -8,7 +8,7 @@ from ...data.matrix import Sparse
 from ...data.repeats import once
 from ...data.rows import Rows
 from ...limits.budget import Budget, PerWeight
-from ...objectives.facility_location import Nearest
+from ...objectives.facility_location import NearestPick
 from ...objectives.function import NO_ROWS, Function
 from ...threads import in_parallel
 from ..offline import budgeted
@@ -87,7 +87,7 @@ def _winners(
             return NO_ROWS, np.zeros(0)
         sims = space.sims(space.points(own), space.points(theirs)) - floors[theirs]
         room = _AMPLE * len(theirs) / choosing + np.sort(shares[own])[:_LEAST_WINNERS].sum()
-        inner, weights = Nearest(sims, np.zeros(len(theirs), np.float32)), shares[own]
+        inner, weights = NearestPick(sims, np.zeros(len(theirs), np.float32)), shares[own]
         state = PerWeight(inner, weights, weights, room + weights.max(), _TINY, np.zeros(1))
         places, bounds = np.arange(len(own)), np.full(len(own), np.inf)
         picks, gains = lazy_greedy.compiled(state, NO_ROWS, NO_ROWS, places, bounds, len(own), 0.0)

@@ -12,26 +12,26 @@ NARROW = 32  # columns up to which that beats one pair at a time
 LANES = 8  # a loop over a multiple of this has no slow remainder
 
 
-class Panel(NamedTuple):
+class PointPanel(NamedTuple):
     points: np.ndarray  # [row, column]
     gamma: float  # 0 if the space is not narrow, and then the panel is empty
     columns: np.ndarray  # [column, slot], with columns of zeros up to a multiple of 4
 
     @staticmethod
-    def of(space: Space, slots: int) -> "Panel":
+    def of(space: Space, slots: int) -> "PointPanel":
         if not is_narrow(space):
             return _NONE
         width = -(-space.points.shape[1] // 4) * 4
-        return Panel(space.points, space.gamma, np.zeros((width, slots + LANES)))
+        return PointPanel(space.points, space.gamma, np.zeros((width, slots + LANES)))
 
     @staticmethod
-    def holding(space: Space, points: np.ndarray, slots: int) -> "Panel":
-        panel = Panel.of(space, slots)
+    def holding(space: Space, points: np.ndarray, slots: int) -> "PointPanel":
+        panel = PointPanel.of(space, slots)
         panel.columns[: points.shape[1], : len(points)] = points.T
         return panel
 
 
-_NONE = Panel(np.empty((0, 0)), 0.0, np.empty((0, 0)))
+_NONE = PointPanel(np.empty((0, 0)), 0.0, np.empty((0, 0)))
 
 
 def is_narrow(space: object) -> TypeGuard[DensePoints]:
@@ -42,14 +42,14 @@ def is_narrow(space: object) -> TypeGuard[DensePoints]:
 
 
 @helper
-def put(panel: Panel, slot: int, row: int) -> None:
+def put(panel: PointPanel, slot: int, row: int) -> None:
     """Copies the point of that row into a slot of `panel.columns`."""
     for d in range(panel.points.shape[1]):
         panel.columns[d, slot] = panel.points[row, d]
 
 
 @helper
-def sweep(panel: Panel, row: int, start: int, stop: int, out: np.ndarray) -> None:
+def sweep(panel: PointPanel, row: int, start: int, stop: int, out: np.ndarray) -> None:
     """Writes the row's sim to each slot from `start` up to `stop` into `out`.
 
     `out` (slots + LANES,) is indexed by slot, and up to `LANES` more entries are overwritten.
@@ -72,7 +72,7 @@ def sweep(panel: Panel, row: int, start: int, stop: int, out: np.ndarray) -> Non
 
 
 @kernel
-def totals(panel: Panel, slots: int) -> np.ndarray:
+def totals(panel: PointPanel, slots: int) -> np.ndarray:
     """The sum of each row's sim to the first slots, as (rows,)."""
     out, sims = np.empty(len(panel.points)), np.empty(slots + LANES)
     for row in range(len(out)):

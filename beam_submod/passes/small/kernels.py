@@ -8,7 +8,7 @@ import numpy as np
 from ...jit import helper, kernel, wrapper
 from ...methods.offline.kernels import lazy_greedy, swap_members
 from ...methods.thresholds.kernels import best_gains, sum_of_best
-from ...objectives.facility_location import Nearest
+from ...objectives.facility_location import NearestPick
 from ...objectives.feature_based import DenseTotals
 from ...objectives.kernels import gains_in_turn, gains_over
 from ...objectives.measures.spaces import DensePoints, between
@@ -61,7 +61,7 @@ def facility_location(sims: np.ndarray, first: int, stop: int, task: Task, found
     for group in range(first, stop):
         size = task.starts[group + 1] - task.starts[group]
         own = sims[at : at + size * size].reshape(size, size)
-        _finish(Nearest(own, np.zeros(size)), group, task, found)
+        _finish(NearestPick(own, np.zeros(size)), group, task, found)
         at += size * size
 
 
@@ -82,7 +82,7 @@ def narrow_rbf(
         for row in range(size):
             for other in range(size):
                 sims[row, other] = between(space, start + row, order[start + other])
-        _finish(Nearest(sims, np.zeros(size)), group, task, found)
+        _finish(NearestPick(sims, np.zeros(size)), group, task, found)
 
 
 @kernel
