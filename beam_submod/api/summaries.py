@@ -11,7 +11,7 @@ from ..methods.nearest import similar_term
 from ..passes import loop
 from ..passes.messages import SmallResults
 from ..summary import Summary
-from .batches import POSITION, InMemory
+from .batches import InMemory
 from .loading import Loaded
 
 
@@ -20,9 +20,8 @@ def summaries(loaded: Loaded, data: Any, keyed: bool, weights: bool) -> Any:
     if weights:
         similar_term(loaded.settings.objective)  # it refuses an objective without a similarity
     rows, found = InMemory(loaded, keyed, weights), {}
-    for summary in _with_positions(rows):
+    for summary, positions in _with_positions(rows):
         key = rows.key_of(summary.key)
-        positions = [record[POSITION] for record in summary.records or ()]
         found[key] = dataclasses.replace(
             summary,
             ids=positions if loaded.ids is None else [loaded.ids[at] for at in positions],
@@ -34,12 +33,12 @@ def summaries(loaded: Loaded, data: Any, keyed: bool, weights: bool) -> Any:
     return by_name if keyed else by_name[None]
 
 
-def _with_positions(rows: InMemory) -> Iterator[Summary]:
-    for result in loop.run(rows.job, rows):
+def _with_positions(rows: InMemory) -> Iterator[tuple[Summary, list[int]]]:
+    for result in loop.run(rows.job, rows, input_bytes=rows.nbytes):
         if isinstance(result, SmallResults):
-            yield from result.summaries()
+            yield from ((summary, summary.records or []) for summary in result.summaries())
         else:
-            yield dataclasses.replace(result.summary, records=as_list(result.records))
+            yield result.summary, as_list(result.records)
 
 
 def _records(data: Any, positions: list[int]) -> list[Any] | None:

@@ -1,4 +1,4 @@
-"""The records that travel with their features: a list of any objects, or an Arrow batch."""
+"""The records that travel with their features: any objects, an Arrow batch, or positions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from . import wire
 from .values import as_python
 from .wire import Packed
 
-Records: TypeAlias = Any  # list[Any] | Packed | Slim | pa.RecordBatch
+Records: TypeAlias = Any  # list[Any] | Packed | Slim | pa.RecordBatch | np.ndarray
 _OBJECT_OVERHEAD = 4  # Python objects take about this many times their encoded size
 
 
@@ -59,7 +59,7 @@ class Slim:
 
 
 def take(records: Records, rows: slice | np.ndarray) -> Records:
-    if isinstance(records, Packed):
+    if isinstance(records, Packed | np.ndarray):
         return records[rows]
     if isinstance(records, Slim):
         return replace(records, rest=take(records.rest, rows))
@@ -76,6 +76,8 @@ def join(parts: Sequence[Any]) -> Records:
     parts = [part for part in parts if len(part)] or parts[:1]
     if len(parts) == 1:
         return parts[0]
+    if isinstance(parts[0], np.ndarray):
+        return np.concatenate(parts)
     if all(isinstance(part, Packed) for part in parts):
         return Packed.join(parts)
     if isinstance(parts[0], Slim):  # `Rows.join` sees to it that all are, and alike
@@ -98,6 +100,8 @@ def as_list(records: Records) -> list[Any]:
         return records
     if isinstance(records, Packed):
         return records.values()
+    if isinstance(records, np.ndarray):
+        return records.tolist()
     try:
         return records.to_pylist()
     except (OverflowError, ValueError, LookupError):  # times that Python's types cannot hold

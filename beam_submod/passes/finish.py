@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..certify.summary import Outcome
 from ..data import keys, wire
 from ..data.records import Records
@@ -53,6 +55,8 @@ def result_of(state: KeyState, outcome: Outcome, span: Span | None, final: bool 
 
 
 def ids_in(records: Records, column: str | int) -> list[Any]:
+    if isinstance(records, np.ndarray):  # positions, which stand for their ids
+        return records.tolist()
     readable = records.values() if isinstance(records, wire.Packed) else records
     return access.as_values(access.column(readable, column))
 

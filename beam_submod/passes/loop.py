@@ -38,6 +38,7 @@ def run(
     *,
     windowed: bool = False,
     spill: str | None = None,
+    input_bytes: int | None = None,
     assigned: Callable[[pa.RecordBatch], None] | None = None,
 ) -> Iterator[Result | SmallResults]:
     """The result of each key and window, whole and in no particular order.
@@ -48,13 +49,15 @@ def run(
         windowed: the batches have spans. An input without keys or windows has a result even if it
             is empty.
         spill: a folder for what would take more than a few hundred MB of memory.
+        input_bytes: the size of all rows' features, if that is known. It only saves time.
         assigned: gets the lines of the assigning pass. It needs `job.weights`.
     """
     assert job.passes == 2, "one pass needs a runner's state"
     assert job.weights or not assigned
     job = replace(job, ample=True)
     with tempfile.TemporaryFile(dir=spill) if spill else nullcontext() as file:
-        finished = _two_passes(job, read, windowed, file)
+        sampler = Sampler(job, buckets.count_for(job, input_bytes), sends_early=file is not None)
+        finished = _two_passes(job, read, sampler, windowed, file)
         if job.weights:
             yield from _weighed(job, read, finished, assigned)
         else:
@@ -85,6 +88,7 @@ class _Shuffle:
         self.groups: dict[Any, list[Any]] = {}
 
     def put(self, sent: Sent, spill: bool = False) -> None:
+        """It is spilled only if there is a file."""
         messages = self.groups.setdefault((sent.window, sent.to), [])
         if spill and self._file:
             messages += [_Spilled.of(self._file, data) for data in made(sent.message).encode()]
@@ -106,12 +110,14 @@ class _Shuffle:
         return made(message)
 
 
-def _two_passes(job: Job, read: Read, windowed: bool, file: IO[bytes] | None) -> Finished:
+def _two_passes(
+    job: Job, read: Read, sampler: Sampler, windowed: bool, file: IO[bytes] | None
+) -> Finished:
     by_key, by_bucket = _Shuffle(file, parcels.decode), _Shuffle(file, ForBucket.decode)
     if not job.keyed and not windowed:
         by_key.put(Sent(None, NO_KEY, Arrival()))
-    _sample(job, read, by_key, by_bucket, spills=file is not None)
-    yield from _disperse(job, by_bucket, by_key, spills=file is not None)
+    _sample(sampler, read, by_key, by_bucket)
+    yield from _disperse(job, by_bucket, by_key)
     if job.settings.split:
         _divide(job, by_key)
     unfinished = _Unfinished(job, file)
@@ -125,9 +131,9 @@ def _two_passes(job: Job, read: Read, windowed: bool, file: IO[bytes] | None) ->
     yield from unfinished.second_pass(read)
 
 
-def _sample(job: Job, read: Read, by_key: _Shuffle, by_bucket: _Shuffle, spills: bool) -> None:
+def _sample(sampler: Sampler, read: Read, by_key: _Shuffle, by_bucket: _Shuffle) -> None:
     """A sampler sends early only when it holds too much, so all that it sends then is spilled."""
-    sampler, spilling = Sampler(job, buckets.are_used(job), sends_early=spills), False
+    spilling = False
     for span, batch in read(Pass.FIRST):
         for sent in sampler.add(span, batch):
             spilling = True
@@ -136,7 +142,7 @@ def _sample(job: Job, read: Read, by_key: _Shuffle, by_bucket: _Shuffle, spills:
         (by_key if isinstance(sent.to, bytes) else by_bucket).put(sent, spilling)
 
 
-def _disperse(job: Job, by_bucket: _Shuffle, by_key: _Shuffle, spills: bool) -> Finished:
+def _disperse(job: Job, by_bucket: _Shuffle, by_key: _Shuffle) -> Finished:
     for span, bucket in list(by_bucket.groups):
         for output in buckets.disperse(job, by_bucket.take((span, bucket)), span):
             if isinstance(output, SmallResults):
@@ -144,7 +150,7 @@ def _disperse(job: Job, by_bucket: _Shuffle, by_key: _Shuffle, spills: bool) -> 
             elif isinstance(output, KeyState):
                 yield _finished(output, span)
             else:
-                by_key.put(Sent(span, *output), spills)
+                by_key.put(Sent(span, *output), spill=True)
 
 
 def _divide(job: Job, by_key: _Shuffle) -> None:

@@ -40,9 +40,9 @@ _SMALLEST_SAMPLE = 32
 class Sampler:
     """The samples of the batches that it is given, for each window, shape of row and key."""
 
-    def __init__(self, job: Job, bucketing: bool, sends_early: bool = True) -> None:
-        """With `bucketing`, many small keys leave together. To send early bounds its memory."""
-        self._job, self._bucketing, self._sends_early = job, bucketing, sends_early
+    def __init__(self, job: Job, bucket_count: int, sends_early: bool = True) -> None:
+        """With buckets, many small keys leave together. To send early bounds its memory."""
+        self._job, self._bucket_count, self._sends_early = job, bucket_count, sends_early
         self._samples: dict[tuple[Window, Widths], _KeySamples] = {}
         self._bytes = 0
         one_key = _ONE_KEY * job.sample_bytes if job.settings.method.keeps_sample else 0
@@ -61,7 +61,7 @@ class Sampler:
     def flush(self) -> Iterator[Sent]:
         held, self._samples, self._bytes = self._samples, {}, 0
         for (window, _), samples in held.items():
-            yield from (Sent(window, *pair) for pair in samples.messages(self._bucketing))
+            yield from (Sent(window, *pair) for pair in samples.messages(self._bucket_count))
 
 
 class _Held(NamedTuple):
@@ -162,15 +162,15 @@ class _KeySamples:
         sample.retain(self._parts, held)
         self._held = self._held_after_trim = int(held.sum())
 
-    def messages(self, bucketing: bool) -> Iterator[tuple[bytes | int, Any]]:
+    def messages(self, bucket_count: int) -> Iterator[tuple[bytes | int, Any]]:
         """Each with its key, or its bucket's number. It lets go of its rows on the way."""
         self._trim()
         keys = list(self._numbers)
-        small = self._small_keys() if bucketing else np.zeros(len(keys), bool)
+        small = self._small_keys() if bucket_count else np.zeros(len(keys), bool)
         for key, reasons in self._rejected.items():
             yield key, Arrival(rejected=reasons)
-        if bucketing:
-            yield from buckets.notices(compress(keys, ~small))
+        if bucket_count:
+            yield from buckets.notices(compress(keys, ~small), bucket_count)
         counts, cutoffs = self._counts.tolist(), self._cutoffs.tolist()
         for run in self._runs():
             in_bucket = small[run.codes]
@@ -180,7 +180,7 @@ class _KeySamples:
                 yield keys[code], Deferred(parcel)
                 counts[code] = 0  # a key's first parcel has its count
             batch = Batch(run.rows, keys, run.codes, row_bytes=self._row_bytes)
-            yield from buckets.contents(batch, np.flatnonzero(in_bucket))
+            yield from buckets.contents(batch, np.flatnonzero(in_bucket), bucket_count)
 
     def _small_keys(self) -> np.ndarray:
         """Marks the keys that go in buckets: it has all their rows, and those are few."""

@@ -37,7 +37,7 @@ class Sifter:
             self._shard = batch.shard
         self._waiting.setdefault(window, []).append(batch)
         self._waiting_bytes += len(batch.rows) * batch.row_bytes
-        if len(batch.keys) == 1 or self._waiting_bytes > _WAITING_BYTES:
+        if len(batch.keys) == 1 or batch.lasting or self._waiting_bytes > _WAITING_BYTES:
             yield from self._sift_waiting()
 
     def flush(self) -> Iterator[Sent]:

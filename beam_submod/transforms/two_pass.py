@@ -84,8 +84,8 @@ def _sampled(job: Job, batches: Any, folders: saved.Folders | None) -> tuple[Any
     """All that `Start` is sent, and the outputs of `Disperse` if small keys go in buckets."""
     pipeline, window_fn = batches.pipeline, batches.windowing.windowfn
     resumes = bool(folders and folders.parts)  # then each key must meet its saved state
-    bucketing = buckets.are_used(job) and not resumes
-    step = beam.ParDo(Sample(job, bucketing)).with_outputs(_BUCKETS, main="main")
+    bucket_count = 0 if resumes else buckets.count_for(job)
+    step = beam.ParDo(Sample(job, bucket_count)).with_outputs(_BUCKETS, main="main")
     sampled = batches | "Sample" >> step
     samples = typed(sampled.main, Message)
     if job.shards > 1:  # a large key's samples, one from each bundle, go to several workers first
@@ -99,7 +99,7 @@ def _sampled(job: Job, batches: Any, folders: saved.Folders | None) -> tuple[Any
     if folders and resumes:
         states = shared_steps.read_state(pipeline, window_fn, folders)
         messages.append(shared_steps.in_pieces(job, states))
-    if bucketing:
+    if bucket_count:
         step = beam.ParDo(Disperse(job, saves=bool(folders and folders.save)))
         small = (
             typed(sampled[_BUCKETS], tuple[int, bytes])
@@ -126,12 +126,12 @@ class _Sending(PerBundle):
 
 @beam.typehints.with_output_types(Message)
 class Sample(_Sending):
-    def __init__(self, job: Job, bucketing: bool) -> None:
+    def __init__(self, job: Job, bucket_count: int) -> None:
         super().__init__(job)
-        self._bucketing = bucketing
+        self._bucket_count = bucket_count
 
     def process(self, batch: Batch, window: Any = _WINDOW) -> Iterator[Any]:
-        return self.add(window, batch, partial(sample.Sampler, self.job, self._bucketing))
+        return self.add(window, batch, partial(sample.Sampler, self.job, self._bucket_count))
 
 
 def _spread(message: Message, shards: int) -> tuple[tuple[bytes, int], bytes]:

@@ -80,7 +80,7 @@ class Comparison:
         self._job = replace(job, settings=self._settings, ample=True)
         needs = self._job.sample_needs(RowSize.of(found.rows), count, np.empty(0, np.uint64))
         self.sample_size = min(needs.size, count)  # roughly
-        self._sampler = Sampler(self._job, bucketing=False, sends_early=False)
+        self._sampler = Sampler(self._job, bucket_count=0, sends_early=False)
         self._sieve: Sieve | None = None
         self.wants_all = False
 

@@ -27,7 +27,8 @@ from . import together
 SMALL_ROWS = 256  # the most that a key may have, to be finished in its bucket
 MANY_KEYS = 1024  # in one sampler and window; with fewer, buckets save nothing
 FEW_ROWS, SMALL_ROW_BYTES = 64, 4096  # the most that a key brings into a bucket from one sampler
-_BUCKETS = 256
+_BUCKETS = 256  # a bucket's number fits a byte, which is quick to sort by
+_USUAL_BYTES = 1 << 20  # of a bucket, where the input's size is known
 _BUCKET_BYTES = 32 << 20  # a larger bucket is not held, but sent on key by key
 
 
@@ -53,35 +54,35 @@ class ForBucket(NamedTuple):
         return ForBucket(elsewhere, fields and Batch(Rows.from_data(fields[0]), *fields[1:]))
 
 
-def are_used(job: Job) -> bool:
-    """Each key must meet its quota of a total, and a job without keys has no small ones."""
-    return job.keyed and not job.settings.split
+def count_for(job: Job, input_bytes: int | None = None) -> int:
+    """How many buckets a job has, if any. Each costs time, so a small input has few."""
+    if not job.keyed or job.settings.split:  # each key must meet its quota of a total
+        return 0
+    if input_bytes is None:
+        return _BUCKETS
+    return min(input_bytes // _USUAL_BYTES + 1, _BUCKETS)
 
 
-def notices(elsewhere: Iterable[bytes]) -> Iterator[tuple[int, ForBucket]]:
-    """Tells the buckets of these keys that they went as parcels."""
+def notices(elsewhere: Iterable[bytes], count: int) -> Iterator[tuple[int, ForBucket]]:
+    """Tells the buckets of these keys that they went as parcels. There are `count` buckets."""
     by_bucket: dict[int, list[bytes]] = {}
     for key in elsewhere:
-        by_bucket.setdefault(_bucket(key), []).append(key)
+        by_bucket.setdefault(zlib.crc32(key) % count, []).append(key)
     return ((bucket, ForBucket(keys)) for bucket, keys in by_bucket.items())
 
 
-def contents(batch: Batch, places: np.ndarray) -> Iterator[tuple[int, Deferred]]:
+def contents(batch: Batch, places: np.ndarray, count: int) -> Iterator[tuple[int, Deferred]]:
     """Gives the rows at these places to the buckets of their keys."""
     if not len(places):
         return
-    of_keys = np.fromiter(map(_bucket, batch.keys), np.uint8, len(batch.keys))
-    for bucket, at in by_code(of_keys[batch.codes[places]]):
+    of_keys = np.fromiter(map(zlib.crc32, batch.keys), np.int64, len(batch.keys)) % count
+    for bucket, at in by_code(of_keys.astype(np.uint8)[batch.codes[places]]):
         yield bucket, Deferred(partial(_content, batch, places[at]))
 
 
 def _content(batch: Batch, at: np.ndarray) -> ForBucket:
     taken = batch.take(at)
     return ForBucket([], replace(taken, rows=taken.rows.whole()))
-
-
-def _bucket(key: bytes) -> int:
-    return zlib.crc32(key) % _BUCKETS
 
 
 def disperse(
