@@ -12,7 +12,7 @@ _SOURCES = {"sample": "a uniform sample of the rows", "first rows": "the first r
 _METHODS = {
     "thresholds": "the paper's streaming algorithm and its final stage",
     "regions": "a search on a uniform sample of the rows",
-    "in-memory": "an offline algorithm that had all rows",
+    "in-memory": "an offline algorithm that had every row",
 }
 
 
