@@ -1,5 +1,8 @@
-"""What the command changes in its process, and puts back: signal handlers, logging and stderr."""
+"""What the command changes in its process: signal handlers, logging, stderr and the collector."""
 
+import atexit
+import gc
+import importlib
 import logging
 import os
 import signal
@@ -9,6 +12,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
+from types import ModuleType
 from typing import TextIO
 
 from ..errors import SubmodError
@@ -19,6 +23,21 @@ _COMPILING = "Compiling kernels, which takes some seconds. Later runs will reuse
 class Interrupted(KeyboardInterrupt):
     def __init__(self, number: int) -> None:
         self.signal = number
+
+
+def import_for_good(name: str) -> ModuleType:
+    """Imports a module into a process that ends with the command.
+
+    The garbage collector would search the libraries' objects again and again, during the import
+    and at exit, and free none. That takes a quarter of a small job's time, so they are exempted.
+    """
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)  # for the libraries that are imported later
 
 
 @contextmanager
