@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ..files.reading import Counted, Progress, Reader
 from ..passes import loop
+from ..threads import one_blas_thread
 from . import progress
 from .failures import in_one_line
 from .scratch import Scratch
@@ -17,7 +18,8 @@ from .workspace import AssignmentWriter, ResultWriter, Workspace, put_index, put
 
 def run(task: Task, workspace: Workspace, show_progress: bool) -> None:
     """Fills the workspace as the command's pipeline does."""
-    with progress.shown(sys.stderr, show_progress) as meter, in_one_line():
+    # As in a pipeline's steps, BLAS has one thread, or the last digits would depend on the cores.
+    with progress.shown(sys.stderr, show_progress) as meter, in_one_line(), one_blas_thread():
         _fill(task, workspace.results, meter)
 
 

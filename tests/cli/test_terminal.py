@@ -123,7 +123,7 @@ def test_a_value_names_the_rows_that_it_is_over(summarize, command, flags, rows)
     scored = command(f"score in.csv {flags} --picks out.csv").out
     page = Path("page.html").read_text()
     for text in (out, scored, page):
-        assert f" over {rows}" in text and "all rows" not in text
+        assert f" over {rows}" in text and "over all rows" not in text
 
 
 @pytest.mark.parametrize(

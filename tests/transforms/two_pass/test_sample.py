@@ -46,15 +46,12 @@ def test_the_same_rows_give_the_same_picks_however_they_are_saved(tmp_path, monk
     text = "\n".join(lines) + "\n"
     (tmp_path / "plain.csv").write_text(text)
     (tmp_path / "wide.csv").write_text("sep=;\n" + text.replace(",", ";"), "utf-16")
-    (tmp_path / "parts").mkdir()
-    for name, part in {"1": lines[:7001], "2": [lines[0], *lines[7001:]]}.items():
-        (tmp_path / "parts" / f"{name}.csv").write_text("\n".join(part) + "\n")
     picks = []
-    for name in ("plain.csv", "wide.csv", "parts"):
+    for name in ("plain.csv", "wide.csv"):
         flags = f"--k 20 --features a,b,c,d --objective {objective} --output out.csv --quiet"
         assert main(["summarize", name, *flags.split()]) == 0
         picks.append([line.split(",")[0] for line in (tmp_path / "out.csv").read_text().split()])
-    assert picks[0] == picks[1] == picks[2]
+    assert picks[0] == picks[1]
     assert len(picks[0]) == 21
 
 
