@@ -157,12 +157,12 @@ def test_files_with_reference_and_kept_rows(tmp_path):
         reference=tmp_path / "reference.parquet",
         keep=tmp_path / "kept.jsonl",
     ).files
-    (located, covered), (split,) = files.config.settings.objective._terms, files.dataset.splits(1)
+    (located, covered), (split,) = files.job.settings.objective._terms, files.dataset.splits(1)
     assert located.columns.features == ("x", "y", "rating") and covered.columns.missing is None
     loaded = files.roles.load(files.dataset, next(files.dataset.read(split, {})))
-    matrix = extract(files.config.inputs, loaded.column).matrices[0]
+    matrix = extract(files.job.inputs, loaded.column).matrices[0]
     np.testing.assert_array_equal(matrix, located.objective.reference)
-    np.testing.assert_allclose(matrix[:1], files.config.kept[None].matrices[0], rtol=1e-14)
+    np.testing.assert_allclose(matrix[:1], files.job.kept[None].matrices[0], rtol=1e-14)
 
 
 @pytest.mark.parametrize(
