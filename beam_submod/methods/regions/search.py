@@ -12,6 +12,7 @@ _EVERY_ROW = np.zeros(0, np.int32)  # in the place of a graph's rows: each candi
 _SWEEPS = 4  # of swaps over all candidates
 _WINNERS_A_PICK, _SPARSE_WINNERS_A_PICK = 4, 8  # regions fit sparse rows less well
 _FEW_PICKS_FACTOR, _FEW_PICKS_WINNERS = 40, 2000  # a small k can afford more for each pick
+_BROAD_PICKS = 250  # later picks serve few rows, and regions find those
 _SPARE_WINNERS = 8  # a region names twice its share of the winners, and so many more
 _PICKED_LINKS, _LEAST_LINKS = 4, 16  # about so many of a row's links should end up picked
 _LINKS_TO_PICKS = 6
@@ -50,7 +51,9 @@ def winners(space: Space, k: int) -> np.ndarray:
         picks, gains = kernels.greedy(starts, _EVERY_ROW, sims, floors[own], wanted)
         return own[picks], gains
 
-    return by_gain(in_parallel(inside, parts_of(space)))[:count]
+    found = by_gain(in_parallel(inside, parts_of(space)))[:count]
+    broadest = space.broadest(min(k, _BROAD_PICKS))
+    return np.append(found, broadest[~np.isin(broadest, found)])
 
 
 def winner_count(space: Space, k: int) -> int:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...data.hashing import number_densely
 from ...data.matrix import Matrix, Sparse
 from ...objectives.fit import Fit
 from ...objectives.similarity import coordinates, place, to_reference
@@ -21,6 +22,7 @@ _SHOWN, _SPARSE_SHOWN = 3000, 32_000  # targets that a region looks at, on avera
 _PROBES = 8  # the fewest regions to which a target is shown
 _CELLS = 1 << 20  # similarities that a thread holds at once
 _BLOCK_TARGETS = 4096
+_TOKENS_A_PICK, _CAPPED_TOKENS = 4, 16  # of those common tokens, one in 16 is capped
 _LEADING = 512  # the first picks serve far rows too, so every region looks at them
 
 
@@ -112,6 +114,28 @@ class Space:
             return np.argpartition(close, -count, axis=1)[:, -count:].astype(np.int32)
 
         return np.concatenate(in_parallel(nearest, spans(rows, _CELLS // max(len(centres), 512))))
+
+    def broadest(self, k: int) -> np.ndarray:
+        """Sparse rows that are made of common tokens: for each such token, the best that has it.
+
+        Such a row serves many a little. But those lie in the regions of their rarer tokens, so it
+        would not win in its own.
+        """
+        points = coordinates(self.fit, self.points(slice(None))) if self.is_sparse else None
+        if not isinstance(points, Sparse) or not len(points.columns):
+            return np.zeros(0, np.int64)
+        codes, tokens = number_densely(points.columns)
+        totals = np.bincount(codes, points.values)
+        common = np.argsort(-totals, kind="stable")[: _TOKENS_A_PICK * k]
+        # The very commonest get a pick in any case, and must not decide for all other tokens.
+        totals = np.minimum(totals, totals[common[len(common) // _CAPPED_TOKENS]])
+        rows = points.row_of_cells()
+        breadths = points.row_sums(points.values * totals[codes])[rows]  # [cell]
+        most = np.full(len(tokens), -np.inf)
+        np.maximum.at(most, codes, breadths)
+        cells = np.flatnonzero(breadths == most[codes])
+        first_cells = cells[np.unique(codes[cells], return_index=True)[1]]  # [token]
+        return np.unique(rows[first_cells[common]])
 
     def links(self, targets: Matrix, count: int) -> Links:
         """Each row's `count` nearest targets."""
