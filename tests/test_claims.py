@@ -161,7 +161,8 @@ def test_the_bound_for_all_rows_holds_against_known_optima(weights):
     ]
     optimum = 0.5 * sum(weights)
     assert sum(summary.upper_bound < optimum for summary in summaries) >= 10
-    assert all(optimum <= s.upper_bound_all_rows < 1.5 * optimum for s in summaries)
+    # A bound that falls short is raised to the picks' value, which here is the optimum itself.
+    assert all(1.001 * optimum < s.upper_bound_all_rows < 1.5 * optimum for s in summaries)
 
 
 def test_the_rows_that_chose_the_picks_do_not_flatter_them():
