@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..data import wire
+from ..data.groups import by_code
 from ..io import Chunk, Split
 from ..io.added import FILE, ROW
-from ..passes import prepare
+from ..passes import pieces, prepare
 from ..passes.messages import Batch, Pass, Span
 from ..passes.metrics import ROWS_REJECTED, ROWS_SEEN
 from ..passes.prepare import Loaded
@@ -20,7 +21,6 @@ from .file_set import FileSet
 from .tally import Tally, reasons_of
 
 SPLIT_BYTES = 256 << 20  # repays the start of a reader many times, and takes it seconds
-_REJECTS_BYTES = 2 << 20  # of one `Counted`, which any runner can carry
 # Python's datetime, in microseconds from the epoch.
 _EARLIEST, _LATEST = -62_135_596_800 * 10**6, 253_402_300_799 * 10**6
 
@@ -113,12 +113,10 @@ def _by_window(
         or f"column {files.timestamp!r} is {'missing' if missing[at] else 'out of range'}"
         for at in np.flatnonzero(bad).tolist()
     }
-    order = np.flatnonzero(~bad)[np.argsort(starts[~bad], kind="stable")]
-    runs = np.split(order, np.flatnonzero(np.diff(starts[order])) + 1) if len(order) else []
-    windows: list[tuple[Span | None, Loaded]] = []
-    for run in runs:
-        start = int(starts[run[0]])
-        windows.append((Span(start, start + size), loaded.take(run)))
+    timed = np.flatnonzero(~bad)
+    windows: list[tuple[Span | None, Loaded]] = [
+        (Span(start, start + size), loaded.take(timed[at])) for start, at in by_code(starts[timed])
+    ]
     return windows, replace(loaded, values={}).rejects(reasons) if reasons else []
 
 
@@ -150,10 +148,6 @@ def _counted(
     rejects = sorted([*keyed, *unkeyed], key=lambda reject: reject.row or 0)
     first_row = int(chunk.rows[0]) if len(chunk) else chunk.broken[0].row
     yield Counted(Tally(chunk.file, first_row, seen, reasons_of(rejects), reasons_of(unkeyed)), [])
-    start = size = 0
-    for stop, reject in enumerate(rejects, 1):
-        size += len(wire.pack(list(reject), objects=True))
-        if size > _REJECTS_BYTES or stop == len(rejects):
-            empty = Tally(chunk.file, rejects[start].row or 0, 0, {}, {})
-            yield Counted(empty, rejects[start:stop])
-            start, size = stop, 0
+    sizes = [len(wire.pack(list(reject), objects=True)) for reject in rejects]
+    for span in pieces.cut(len(rejects), lambda span: (span, sum(sizes[span]))) if rejects else ():
+        yield Counted(Tally(chunk.file, rejects[span.start].row or 0, 0, {}, {}), rejects[span])

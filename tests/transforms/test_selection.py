@@ -9,7 +9,6 @@ import pytest
 from apache_beam.transforms import trigger, window
 
 from beam_submod import Offline, Summarize, objectives
-from beam_submod.passes import job as config
 
 from .helpers import Emit, batches, check, data, dicts, globally, per_key, picked, value_of
 
@@ -117,7 +116,7 @@ def test_shards_keep_the_value_of_greedy(runner, shards, order):
     (summary,) = runner.apply(globally(10, shards=shards, id="id"), table.to_batches(10_000))
     check(summary, matrix, k=10, share=0.99)
     assert summary.guarantee >= 0.4
-    assert runner.count("rows_serial") < config.SAMPLE_ROWS + 4000
+    assert runner.count("rows_serial") < 16_384 + 4000
 
 
 @pytest.mark.parametrize("shards", [2, 16, 256])

@@ -48,7 +48,9 @@ def test_the_same_rows_give_the_same_picks_however_they_are_saved(tmp_path, monk
     (tmp_path / "wide.csv").write_text("sep=;\n" + text.replace(",", ";"), "utf-16")
     picks = []
     for name in ("plain.csv", "wide.csv"):
-        flags = f"--k 20 --features a,b,c,d --objective {objective} --output out.csv --quiet"
+        flags = (
+            f"--k 20 --id id --features a,b,c,d --objective {objective} --output out.csv --quiet"
+        )
         assert main(["summarize", name, *flags.split()]) == 0
         picks.append([line.split(",")[0] for line in (tmp_path / "out.csv").read_text().split()])
     assert picks[0] == picks[1]
