@@ -16,7 +16,8 @@ alone with `python -m benchmarks NAME`. It needs Linux and
 
 Every value comes from one scorer, `benchmarks/scorer.py`, that shares no code with the package.
 Settings are the defaults unless a section says otherwise, and pipelines run on Beam's embedded
-`FnApiRunner`. The command uses its plain loop where it can. The time of a command is that of one run of the whole process, with its kernels
+`FnApiRunner`. The command uses its plain loop where it can.
+The time of a command is that of one run of the whole process, with its kernels
 compiled beforehand. A *warm* time is the median of up to five calls in one process, fewer for slow
 ones. Peak memory is the sum over a job's processes, with the interpreter and the data in it.
 Sections are measured apart, and a shared machine can be twice as slow at another hour, so compare
