@@ -27,7 +27,7 @@ _DEVIATIONS = 5  # by so many must an estimate of the distinct rows fall short t
 Part = tuple[Rows, np.ndarray]  # rows with their priorities
 
 
-class Needs(NamedTuple):
+class SampleNeeds(NamedTuple):
     """What a sample must hold."""
 
     size: int  # uniform rows
@@ -130,7 +130,7 @@ class Thinning(NamedTuple):
 
 
 def thin(
-    parts: list[Rows], places: np.ndarray, priorities: np.ndarray, cutoff: int, needs: Needs
+    parts: list[Rows], places: np.ndarray, priorities: np.ndarray, cutoff: int, needs: SampleNeeds
 ) -> Thinning:
     """Which of the rows at these ascending `places` a sample needs."""
     if needs.budget is None:
@@ -148,7 +148,7 @@ def thin(
 
 
 def _thin_uniformly(
-    parts: list[Rows], places: np.ndarray, priorities: np.ndarray, cutoff: int, needs: Needs
+    parts: list[Rows], places: np.ndarray, priorities: np.ndarray, cutoff: int, needs: SampleNeeds
 ) -> Thinning:
     if len(places) <= needs.size and cutoff == NO_CUTOFF:  # repeats stay while there is room
         return Thinning(places, cutoff, False, needs.size)
@@ -196,7 +196,7 @@ def retain(parts: list[Any], held: np.ndarray) -> None:
             parts[at] = tuple(column[np.flatnonzero(own)] for column in parts[at])
 
 
-def thin_parts(parts: list[Part], cutoff: int, needs: Needs) -> Thinning:
+def thin_parts(parts: list[Part], cutoff: int, needs: SampleNeeds) -> Thinning:
     """Leaves in the list only the rows that the sample needs."""
     priorities = np.concatenate([own for _, own in parts])
     everything = np.arange(len(priorities))
@@ -218,7 +218,7 @@ def merged(parts: list[Part]) -> Part:
 class Reservoir:
     """The sample of a stream so far. It is never changed, so a copy costs nothing."""
 
-    needs: Needs
+    needs: SampleNeeds
     count: int = 0  # the rows that it has been shown
     cutoff: int = NO_CUTOFF  # no row above this is among the uniform ones
     parts: tuple[Part, ...] = ()
@@ -278,5 +278,5 @@ class Reservoir:
         parts = tuple((Rows.from_data(rows), priorities) for rows, priorities in saved)
         lacking = later[0] if later else False
         budget, cheap_below = (Budget(*later[1]), later[2]) if later[1:] else (None, np.inf)
-        needs = Needs(size, different, budget, distinct)
+        needs = SampleNeeds(size, different, budget, distinct)
         return Reservoir(needs, count, cutoff, parts, lacking, cheap_below)

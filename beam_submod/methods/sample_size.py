@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..data.matrix import Sparse
 from ..data.records import record_bytes
 from ..data.rows import Rows
-from .sample import Needs
+from .sample import SampleNeeds
 from .settings import Settings
 
 HELD_OUT = 12_288  # rows that take no part in choosing, unless the sample holds all rows
@@ -40,7 +40,9 @@ class RowSize(NamedTuple):
         return RowSize(features, features + record, width, len(dense) < len(rows.matrices))
 
 
-def needs_of(settings: Settings, size: RowSize, fit_rows: int = 0, ample: bool = False) -> Needs:
+def needs_of(
+    settings: Settings, size: RowSize, fit_rows: int = 0, ample: bool = False
+) -> SampleNeeds:
     """`fit_rows` fix f. An `ample` sample is not saved, so it may be larger."""
     most_bytes = bytes_allowed(settings, ample and size.width >= _WIDE)
     most = min(
@@ -49,8 +51,8 @@ def needs_of(settings: Settings, size: RowSize, fit_rows: int = 0, ample: bool =
     )
     rows = min(_rows_wanted(settings, size, fit_rows, ample), max(most, _FEW_ROWS))
     if not settings.method.keeps_sample:
-        return Needs(rows, distinct=settings.distinct)
-    return Needs(max(rows, 2 * settings.k), settings.k, settings.allowance, settings.distinct)
+        return SampleNeeds(rows, distinct=settings.distinct)
+    return SampleNeeds(max(rows, 2 * settings.k), settings.k, settings.allowance, settings.distinct)
 
 
 def _rows_wanted(settings: Settings, size: RowSize, fit_rows: int, ample: bool) -> int:

@@ -9,11 +9,10 @@ import numpy as np
 from .. import caps
 from ..data.rows import Rows
 from ..errors import SubmodError
-from ..features.columns import Columns
-from ..features.columns import Needs as Cells
+from ..features.columns import Columns, Needs
 from ..limits.quotas import Quota
 from ..methods.kept import Kept
-from ..methods.sample import NO_CUTOFF, Needs
+from ..methods.sample import NO_CUTOFF, SampleNeeds
 from ..methods.sample_size import RowSize, bytes_allowed, needs_of
 from ..methods.selection import Selection
 from ..methods.settings import Settings
@@ -98,14 +97,16 @@ class Job:
     @property
     def hashed_shards(self) -> int | None:
         """How many sketches a key has, if it has several."""
-        return self.shards if self.passes == 1 < self.shards and not self.samples_only else None
+        return (
+            self.shards if self.passes == 1 and self.shards > 1 and not self.samples_only else None
+        )
 
     @property
     def keyed(self) -> bool:
         return self.pairs or self.key is not None
 
     @cached_property
-    def inputs(self) -> list[tuple[Cells, Columns]]:
+    def inputs(self) -> list[tuple[Needs, Columns]]:
         return [
             (needs._replace(width=needs.width or self.dimensions), columns)
             for needs, columns in self.settings.inputs
@@ -120,7 +121,7 @@ class Job:
         """How many sampled rows fix f; 0 if it takes nothing from the data."""
         return sample_size(self.settings.objective, self.kinds, self.settings.k)
 
-    def sample_needs(self, size: RowSize, count: int, priorities: np.ndarray) -> Needs:
+    def sample_needs(self, size: RowSize, count: int, priorities: np.ndarray) -> SampleNeeds:
         """For a key that has `count` rows so far, and holds those with these priorities."""
         if self.share is None or not self.settings.method.keeps_sample:
             return needs_of(self.settings, size, self.fit_rows, self.ample)

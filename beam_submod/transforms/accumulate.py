@@ -101,10 +101,10 @@ class Accumulate(Step):
             expiry.set(last + self._lateness)
         if self.job.emit_every and not self._sifted and not store.head.ended:
             step = round(self.job.emit_every * 1e6)
-            due = (timestamp.micros // step + 1) * step - 1
-            if due < last.micros and (store.head.due is None or due < store.head.due):
-                store.head.due = due
-                running.set(Timestamp(micros=due))
+            moment = (timestamp.micros // step + 1) * step - 1
+            if moment < last.micros and (store.head.due is None or moment < store.head.due):
+                store.head.due = moment
+                running.set(Timestamp(micros=moment))
         store.head.parcels += 1
         store.save_head()
 

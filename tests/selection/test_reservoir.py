@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beam_submod.data.rows import Rows
-from beam_submod.methods.sample import Needs, Reservoir
+from beam_submod.methods.sample import Reservoir, SampleNeeds
 
 
 def rows_of(tags, values=None):
@@ -18,7 +18,7 @@ def tags_of(reservoir):
 
 
 def filled(tags, size=2000, step=25_000):
-    reservoir = Reservoir(Needs(size))
+    reservoir = Reservoir(SampleNeeds(size))
     for start in range(0, len(tags), step):
         reservoir = reservoir.add(rows_of(tags[start : start + step]), seed=1)
         assert reservoir.held <= 1.5 * size
@@ -54,7 +54,7 @@ def test_a_later_sample_without_ids_counts_for_its_population(size):
 def test_a_flood_of_copies_leaves_k_distinct_rows_beside_a_uniform_sample(first):
     values = np.zeros(50_000)
     values[first : first + 20] = np.arange(1, 21)
-    reservoir = Reservoir(Needs(100, different=15))
+    reservoir = Reservoir(SampleNeeds(100, different=15))
     for at in np.split(np.arange(50_000), 1000):
         reservoir = reservoir.add(rows_of(at, values[at]), seed=0)
     sample = reservoir.trimmed().sample()
