@@ -175,6 +175,24 @@ def test_processes_that_compile_at_once_leave_every_kernel_whole(tmp_path, cache
     assert len(double.stats.cache_hits) == len(list(cache.iterdir())) == 3
 
 
+SUMS = """
+import numpy
+from beam_submod.objectives.measures.panel import PointPanel, totals
+from beam_submod.objectives.measures.spaces import DensePoints
+points = numpy.random.default_rng(0).normal(size=(300, 5))
+sums = totals(PointPanel.holding(DensePoints(points, 0.2), points[:9], 9), 9)
+print(len(totals.stats.cache_hits), sums.tobytes().hex())
+"""
+
+
+def test_a_loaded_kernel_rounds_as_it_did_when_it_was_compiled():
+    """Graph cut's sums call a helper that is too long to be inlined."""
+    line = [sys.executable, "-c", SUMS]
+    compiled, loaded = (subprocess.check_output(line, cwd=ROOT).split() for _ in range(2))
+    assert (compiled[0], loaded[0]) == (b"0", b"1")
+    assert compiled[1] == loaded[1]
+
+
 def test_only_the_first_compile_of_one_of_our_kernels_calls_back():
     imported().double(1)
     calls = []

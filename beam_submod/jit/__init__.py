@@ -13,6 +13,7 @@ from numba.extending import lower_builtin, type_callable
 
 from .cache import KernelCache
 from .compiling import on_compile
+from .library import KernelCompiler
 
 __all__ = ["dispatched", "helper", "in_place", "kernel", "loop", "on_compile", "wrapper"]
 
@@ -23,6 +24,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,  # only Python and kernels call them
+    "pipeline_class": KernelCompiler,
 }
 
 
