@@ -5,7 +5,7 @@ ARG BEAM_VERSION=2.78.0
 FROM apache/beam_python3.11_sdk:${BEAM_VERSION} AS worker
 ARG BEAM_VERSION
 
-# numba keys its cache by CPU model, so workers would not find kernels compiled for the build
+# Kernels are cached by CPU model, so workers would not find those compiled for the build
 # machine's. x86-64-v3 is any x86 with AVX2; for ARM or an older x86, set CPU=generic.
 ARG CPU=x86-64-v3
 ENV NUMBA_CPU_NAME=${CPU}
@@ -14,14 +14,11 @@ ENV NUMBA_CACHE_DIR=/opt/beam-submod/kernels
 
 COPY pyproject.toml README.md LICENSE /tmp/source/
 COPY beam_submod /tmp/source/beam_submod
-# This numba checks its cache against a source's content, not against file times, which an image's
-# layers may round.
-RUN pip install --no-cache-dir "apache-beam==${BEAM_VERSION}" "numba>=0.68.1" \
-        "/tmp/source[aws,excel,gcp,yaml]" \
+RUN pip install --no-cache-dir "apache-beam==${BEAM_VERSION}" "/tmp/source[aws,excel,gcp,yaml]" \
     && rm -r /tmp/source
 
 COPY templates/warm_up.py /opt/beam-submod/warm_up.py
-# numba does not even read a cache to which it cannot write, and workers need not run as root.
+# Workers need not run as root, and they save here any kernel that the warm-up did not compile.
 RUN python /opt/beam-submod/warm_up.py \
     && chmod -R a+rwX "${NUMBA_CACHE_DIR}"
 

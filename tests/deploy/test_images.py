@@ -66,19 +66,23 @@ def test_the_images_settings_keep_the_host_cpu_out_of_the_cache_key():
 
 
 KERNELS = """
-import os, sys, numba
-numba.njit(lambda: 0)()  # imports all of numba while the user may still read it
-if sys.argv[1:] and os.getuid() == 0:
-    os.setuid(65534)
-@numba.njit(cache=True)
-def kernel():
-    return 1
-kernel()
-print(len(kernel.stats.cache_hits))
+import os, sys
+from beam_submod.jit import in_place
+@in_place
+def double(x):
+    return 2 * x
+if sys.argv[1:]:
+    import numba
+    numba.njit(lambda x: 2 * x)(1.0)  # imports all of numba while the user may still read it
+    if os.getuid() == 0:
+        os.setuid(65534)
+    double(1.0)
+double(1)
+print(len(double.stats.cache_hits))
 """
 
 
-def test_a_user_who_is_not_root_loads_the_images_kernels():
+def test_a_user_who_is_not_root_loads_the_images_kernels_and_adds_to_them():
     (step,) = (words for words in instructions("RUN") if words[0] == "python")
     with tempfile.TemporaryDirectory() as name:  # only its owner may enter pytest's folder
         folder = Path(name)
@@ -89,6 +93,7 @@ def test_a_user_who_is_not_root_loads_the_images_kernels():
         subprocess.run(" ".join([shlex.join(line), *step[2:]]), shell=True, env=env, check=True)
         assert all(path.stat().st_mode & 0o006 == 0o006 for path in folder.glob("cache/**/*"))
         assert subprocess.check_output([*line, "as another user"], env=env, text=True) == "1\n"
+        assert len(list(folder.glob("cache/*/*.kernel"))) == 2
 
 
 def test_the_flink_services_share_what_they_must():
