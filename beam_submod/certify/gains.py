@@ -11,7 +11,6 @@ from ..methods.regions.picks import space_of
 from ..methods.sample import Sample
 from ..methods.settings import Settings
 from ..objectives.function import Function
-from ..objectives.kernels import gains_in_turn
 from ..objectives.similarity import place, to_reference
 from ..threads import spans
 
@@ -35,7 +34,7 @@ def ranked(settings: Settings, function: Function, sample: Sample, picks: Rows) 
         picks = exact.picks
     gains, value = np.zeros(len(picks)), 0.0
     if (others := other_terms(settings, function, picks)) is not None:
-        gains += others.run(gains_in_turn, others.everything)
+        gains += others.gains_in_turn(others.everything)
         value += others.empty_value + float(gains.sum())
     for term in settings.covering:
         weight = function.terms[term].weight
@@ -61,7 +60,7 @@ def _under_f(function: Function, picks: Rows) -> Ranked:
     ground = function.bind(picks.bare(), len(picks), precise=True)
     order = greedy(ground, len(picks), ground.everything)[0]
     order = np.concatenate([order, outside(ground, order)])
-    gains = ground.run(gains_in_turn, order)
+    gains = ground.gains_in_turn(order)
     value = min(ground.empty_value + float(gains.sum()), function.maximum)
     # Gains that are equal on paper may rise in the last digit.
     return Ranked(picks[order], np.minimum.accumulate(gains), value)

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..data.hashing import occurrences
 from ..objectives.function import Ground
-from ..objectives.kernels import gains_in_turn
 from . import offline
 from .answer import Ranking
 from .offline import budgeted
@@ -60,5 +59,5 @@ def fill_quota(settings: Settings, ground: Ground, ranking: Ranking) -> Ranking:
     more, _ = ground.run(lazy_greedy, ranked, others, ground.singles[others], missing, _ANY_GAIN)
     picks = np.append(ranked, more)
     ground = ground.function.bind(ground.rows.bare()[picks], max(len(picks), 1), precise=True)
-    gains = ground.run(gains_in_turn, ground.everything)
+    gains = ground.gains_in_turn(ground.everything)
     return Ranking(picks, gains, ground.empty_value + float(gains.sum()))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..objectives.function import Function
-from ..objectives.kernels import gains_in_turn
 from .sample import Sample
 from .settings import Settings
 
@@ -28,6 +27,6 @@ def mean_gains(settings: Settings, function: Function, sample: Sample) -> np.nda
     gains = []
     for own in sets_of(settings, sample, settings.k):
         ground = function.bind(sample.rows.bare()[own], max(len(own), 1))
-        in_turn = ground.run(gains_in_turn, ground.everything)
+        in_turn = ground.gains_in_turn(ground.everything)
         gains.append([in_turn.sum()] if settings.allowance else np.cumsum(in_turn))
     return np.mean(gains, axis=0) if gains else None

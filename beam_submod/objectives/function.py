@@ -15,7 +15,7 @@ from ..features.columns import RULES
 from .base import FitSample, Objective, Table
 from .fit import Fit
 from .forms import LogDeterminant, PairPenalty
-from .kernels import Both, Boxed, RandomSubsets, Scaled, all_finite, gains_in_turn, gains_over
+from .kernels import Both, Boxed, RandomSubsets, Scaled, all_finite, gains_over
 from .state import State
 
 NO_ROWS = np.empty(0, np.int64)
@@ -203,11 +203,15 @@ class Ground:
         return (loop.compiled if self.function.compiled else loop)(self._state, self._kept, *args)
 
     def gains(self, members: np.ndarray, rows: np.ndarray, floor: float = -math.inf) -> np.ndarray:
-        return self._finite(self.run(gains_over, members, rows, floor))
+        return self._finite(self.run(gains_over, members, rows, floor, False))
+
+    def gains_in_turn(self, rows: np.ndarray) -> np.ndarray:
+        """The gain of each of the rows over those before it."""
+        return self.run(gains_over, NO_ROWS, rows, -math.inf, True)
 
     def gained(self, members: np.ndarray) -> float:
         """f(members) - f(∅)."""
-        return float(self._finite(self.run(gains_in_turn, members)).sum())
+        return float(self._finite(self.gains_in_turn(members)).sum())
 
     @cached_property
     def singles(self) -> np.ndarray:
@@ -249,8 +253,9 @@ class Ground:
         pairs = zip(self.function.terms, self.tables, strict=True)
         value = sum(term.weight * term.objective._empty_value(table) for term, table in pairs)
         if len(self._kept):
-            loop = gains_in_turn.compiled if self.function.compiled else gains_in_turn
-            value += float(self._finite(loop(self._state, NO_ROWS, self._kept)).sum())
+            loop = gains_over.compiled if self.function.compiled else gains_over
+            gains = loop(self._state, NO_ROWS, NO_ROWS, self._kept, -math.inf, True)
+            value += float(self._finite(gains).sum())
         return value
 
     def growth(self) -> np.ndarray:

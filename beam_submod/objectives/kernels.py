@@ -25,27 +25,23 @@ def load(state: State, kept: np.ndarray, members: np.ndarray) -> None:
 
 @loop
 def gains_over(
-    state: State, kept: np.ndarray, members: np.ndarray, rows: np.ndarray, floor: float
+    state: State,
+    kept: np.ndarray,
+    members: np.ndarray,
+    rows: np.ndarray,
+    floor: float,
+    in_turn: bool,
 ) -> np.ndarray:
     """The gain of each of the `rows` (n,) over the `members` (m,).
 
-    Under `floor`, it may be an upper bound.
+    Under `floor`, it may be an upper bound. If `in_turn`, each row then joins the set.
     """
     load(state, kept, members)
     out = np.empty(len(rows))
     for i in range(len(rows)):
         out[i] = gain(state, rows[i], floor)
-    return out
-
-
-@loop
-def gains_in_turn(state: State, kept: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The gain of each of the `rows` (n,) over those before it."""
-    load(state, kept, rows[:0])
-    out = np.empty(len(rows))
-    for i in range(len(rows)):
-        out[i] = gain(state, rows[i], -math.inf)
-        add(state, rows[i])
+        if in_turn:
+            add(state, rows[i])
     return out
 
 

@@ -9,7 +9,6 @@ from beam_submod import Sketch, SubmodError, check_objective, select
 from beam_submod.errors import FormatError
 from beam_submod.methods.prices.tangent import tangent_bound
 from beam_submod.objectives import FacilityLocation, GraphCut, LogDet, RelevanceDiversity, blocks
-from beam_submod.objectives.kernels import gains_in_turn
 from beam_submod.objectives.measures import custom
 from beam_submod.objectives.similarity import place, to_reference
 from tests import formulas as F
@@ -113,7 +112,7 @@ def test_gains_follow_the_formula(name, cls):
 
 def test_a_function_has_the_gradients_of_the_multilinear_extension():
     _, function, rows = prepared(GraphCut(similarity=faded), X, 2)
-    found = function.bind_extension(rows, 3, 0.25, 0).run(gains_in_turn, indices([5, 0, 7]))
+    found = function.bind_extension(rows, 3, 0.25, 0).gains_in_turn(indices([5, 0, 7]))
     true = literal.partial(F.graph_cut(faded(X, X)), {5: 0.25, 0: 0.25}, 7)
     assert found[-1] == pytest.approx(true, abs=1e-6)
 

@@ -17,7 +17,6 @@ from beam_submod.objectives import (
     SetFunction,
     registry,
 )
-from beam_submod.objectives.kernels import gains_in_turn
 from tests import formulas as F
 from tests import literal
 from tests.helpers import ground_of, indices, prepared
@@ -180,9 +179,7 @@ def test_closed_form_gradients_are_those_of_the_multilinear_extension(name, keep
     objective, data, f, scores = case(name)
     _, function, rows = prepared(objective, data, 2, scores=scores, keep=keep or None)
     support = [5, 0, 7, 9, 6, 11]
-    found = function.bind_extension(rows, len(support), 1 / 3, 0).run(
-        gains_in_turn, indices(support)
-    )
+    found = function.bind_extension(rows, len(support), 1 / 3, 0).gains_in_turn(indices(support))
     x = dict.fromkeys(keep, 1.0)
     for row, gradient in zip(support, found, strict=True):
         assert gradient == pytest.approx(literal.partial(f, x, row), abs=1e-6)

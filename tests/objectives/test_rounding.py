@@ -57,7 +57,8 @@ def test_a_million_reference_rows_stay_within_the_margin():
     objective = FacilityLocation(gamma=1, scale="none", reference=np.zeros((1 << 20, 1)))
     _, function, rows = prepared(objective, np.full((2, 1), 0.6), 1)
     sims = np.full((2, 1 << 20), np.exp(-0.36), np.float32)  # the sum's errors all lean one way
-    found = gains_over.compiled(NearestPick(sims, sims[0] * 0), NO_ROWS, NO_ROWS, rows.tags, 0.0)
+    state = NearestPick(sims, sims[0] * 0)
+    found = gains_over.compiled(state, NO_ROWS, NO_ROWS, rows.tags, 0.0, False)
     assert found == pytest.approx(np.exp(-0.36), rel=function.rounding / 4)
     assert function.rounding < 1e-4
 

@@ -84,10 +84,9 @@ class Pricing:
         terms = self.terms
         costs = None if self._costs is None else self._costs[rows]
         cells = [term.cells(rows, low) for term, low in zip(terms, lowest, strict=True)]
-        scales = [
-            np.maximum(reached[0], kernels.largest_three(c.columns, c.gains, len(term.ids))[0])
-            for term, c, reached in zip(terms, cells, self.reached, strict=True)
-        ]
+        scales = [np.maximum(reached[0], 0.0) for reached in self.reached]
+        for scale, own in zip(scales, cells, strict=True):
+            np.maximum.at(scale, own.columns, own.gains)
         levels = [np.maximum(level, low) for level, low in zip(levels, lowest, strict=True)]
         drifts = [np.zeros(len(level)) for level in levels]
         least, best = math.inf, levels

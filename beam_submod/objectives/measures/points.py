@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.hashing import number_densely
 from ...data.matrix import Matrix, Sparse
-from ...jit import kernel
+from ...jit import in_place
 from ..fit import Fit
 from ..weights import weights_of
 from .mixed import place_mixed
@@ -24,16 +24,21 @@ def sparse(points: Matrix) -> Sparse:
     return points
 
 
-@kernel
 def moments(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and variance, by Welford's method: a constant column gets exactly 0."""
     means, variances = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[1])
+    _add_moments(matrix, means, variances)
+    return means, variances
+
+
+@in_place
+def _add_moments(matrix: np.ndarray, means: np.ndarray, variances: np.ndarray) -> None:
+    """Fills `means` (columns,) and `variances` (columns,), which must be zeros."""
     for row in range(len(matrix)):
         for d in range(len(means)):
             step = matrix[row, d] - means[d]
             means[d] += step / (row + 1)
             variances[d] += step * step * row / (row + 1) / len(matrix)
-    return means, variances
 
 
 def scaled(fit: Fit, matrix: np.ndarray) -> np.ndarray:
@@ -95,7 +100,7 @@ class Index(NamedTuple):
         return index
 
 
-@kernel
+@in_place
 def _transpose(
     starts: np.ndarray,
     columns: np.ndarray,
@@ -123,7 +128,7 @@ def products(points: Matrix, others: Matrix, dtype: type[np.floating]) -> np.nda
     return out
 
 
-@kernel
+@in_place
 def _sparse_products(
     out: np.ndarray,
     starts: np.ndarray,

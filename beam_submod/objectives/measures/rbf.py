@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data.matrix import Matrix, Sparse, cells_of, stack
 from ...features.mixed import directions
-from ...jit import kernel
+from ...jit import in_place
 from ..fit import Fit
 from .mixed import discount, one_hot
 from .points import dense, products, scaled, squares
@@ -98,11 +98,17 @@ def _exponents(
     return left @ right.T
 
 
-@kernel
 def _directly(space: Space, rows: int, others: int) -> np.ndarray:
     """sim of each of the first `rows` points to the `others` after them, as (rows, others)."""
     out = np.empty((rows, others))
+    _compare_pairs(space, out)
+    return out
+
+
+@in_place
+def _compare_pairs(space: Space, out: np.ndarray) -> None:
+    """Writes the result of `_directly` into `out` (rows, others)."""
+    rows, others = out.shape
     for row in range(rows):
         for other in range(others):
             out[row, other] = between(space, row, rows + other)
-    return out

@@ -7,14 +7,13 @@ values do neither, so their columns stay as they are.
 """
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.matrix import Matrix, Sparse
 from ...features.mixed import MISSING
-from ...jit import helper, in_place
+from ...threads import spans
 
 _FEWEST_CELLS = 8  # fewer say too little about what is usual
 _SUSPECTS = 0.025  # the share of cells; a sample may hold over 1% of wild ones if the data has 1%
@@ -30,6 +29,7 @@ _HARM = 0.5  # wild cells that add a smaller share to the variance move picks by
 # Relative errors that a short calculation leaves: 16 last places of a double, and 4 of a single.
 _DOUBLE_ERROR, _SINGLE_ERROR = 2.0**-48, 2.0**-21
 _EXACT_WHOLE = 2.0**53  # up to here, a double holds every whole number
+_BLOCK_CELLS = 1 << 16  # that are judged at once, so that they stay in the processor's cache
 
 
 class Tamed(NamedTuple):
@@ -111,14 +111,14 @@ def _needs_a_look(survey: _Survey, scaled: bool) -> np.ndarray:
 
 
 def _reach_of(distances: np.ndarray) -> float:
-    return _reach(np.sort(distances)[::-1].copy())
+    descending = np.sort(distances)[None, ::-1]
+    return _reaches(descending, np.count_nonzero(descending, axis=1))[0]
 
 
 def _survey(numbers: np.ndarray, starts: np.ndarray) -> _Survey:
-    columns = np.array(numbers.T, np.float64, order="C")
-    for start, stop in pairwise(starts.tolist()):
-        columns[:, start:stop].sort()
-    shape = len(starts) - 1, len(columns)
+    """A series is the cells of one column in one group. Those of one length are judged together."""
+    sizes, width = np.diff(starts), numbers.shape[1]
+    shape = len(sizes), width
     survey = _Survey(
         medians=np.zeros(shape),
         errors=np.zeros(shape),
@@ -126,132 +126,116 @@ def _survey(numbers: np.ndarray, starts: np.ndarray) -> _Survey:
         rounded=np.zeros(shape, bool),
         rare=np.zeros(shape, bool),
     )
-    _fill_survey(columns, starts, survey, np.empty(len(numbers)))
+    for size in set(sizes.tolist()) - {0}:
+        groups = np.flatnonzero(sizes == size)
+        blocks = numbers[starts[groups, None] + np.arange(size)]  # [group, row, column]
+        series = np.ascontiguousarray(blocks.transpose(0, 2, 1), np.float64)
+        series = series.reshape(len(groups) * width, size)
+        series.sort()  # which puts the missing cells first
+        missing = np.zeros(len(series), np.int64)
+        gappy = series[:, 0] == MISSING
+        missing[gappy] = (series[gappy] == MISSING).sum(axis=1)
+        for skipped in set(missing.tolist()) - {size}:
+            alike = np.flatnonzero(missing == skipped)
+            for span in spans(len(alike), max(_BLOCK_CELLS // size, 1)):
+                group, column = np.divmod(alike[span], width)
+                found = _survey_series(series[alike[span], skipped:])
+                for whole, part in zip(survey, found, strict=True):
+                    whole[groups[group], column] = part
     return survey
 
 
-@in_place
-def _fill_survey(
-    columns: np.ndarray, starts: np.ndarray, survey: _Survey, room: np.ndarray
-) -> None:
-    """Fills `survey` for the groups between the `starts` (groups + 1,). Overwrites `room` (rows,).
-
-    `columns` is [column, row], and ascends within each group. Missing cells thus come first.
-    """
-    for column in range(len(columns)):
-        for group in range(len(starts) - 1):
-            start, stop = starts[group], starts[group + 1]
-            while start < stop and columns[column, start] == MISSING:
-                start += 1
-            if start == stop:
-                continue
-            cells, distances = columns[column, start:stop], room[start:stop]
-            median = cells[len(cells) // 2]
-            error = _rounding_error(cells, median)
-            differing = _fill_distances(cells, median, error, distances)
-            survey.medians[group, column] = median
-            survey.errors[group, column] = error
-            survey.reaches[group, column] = _reach(distances)
-            survey.rounded[group, column] = differing == 0 and cells[0] < cells[-1]
-            survey.rare[group, column] = 0 < differing < 2 * math.ceil(_SUSPECTS * len(cells))
+def _survey_series(cells: np.ndarray) -> _Survey:
+    """From ascending `cells` (series, n). Each array of the result is (series,)."""
+    size = cells.shape[1]
+    medians = cells[:, size // 2]
+    errors = _rounding_errors(cells, medians)
+    distances = np.abs(cells - medians[:, None])
+    distances[distances <= errors[:, None]] = 0.0
+    distances.sort()
+    differing = np.count_nonzero(distances, axis=1)
+    return _Survey(
+        medians,
+        errors,
+        _reaches(distances[:, ::-1], differing),
+        rounded=(differing == 0) & (cells[:, 0] < cells[:, -1]),
+        rare=(differing > 0) & (differing < 2 * math.ceil(_SUSPECTS * size)),
+    )
 
 
-@helper
-def _fill_distances(cells: np.ndarray, median: float, error: float, distances: np.ndarray) -> int:
-    """Writes how far the ascending cells are from the median, farthest first.
-
-    A distance up to `error` is written as 0. Returns how many are not 0.
-    """
-    low, high, differing = 0, len(cells) - 1, 0
-    for at in range(len(cells)):
-        below, above = median - cells[low], cells[high] - median
-        if below > above:
-            distance, low = below, low + 1
-        else:
-            distance, high = above, high - 1
-        if distance > error:
-            distances[at] = distance
-            differing += 1
-        else:
-            distances[at] = 0.0
-    return differing
-
-
-@helper
-def _rounding_error(cells: np.ndarray, median: float) -> float:
-    """How far rounding may have moved one of the ascending cells from the median."""
-    whole, single = True, True
-    for cell in cells:
-        whole = whole and abs(cell) <= _EXACT_WHOLE and cell == np.floor(cell)
-        single = single and cell == np.float32(cell)
-        if not (whole or single):
-            break
-    if whole:
-        return 0.0
+def _rounding_errors(cells: np.ndarray, medians: np.ndarray) -> np.ndarray:
+    """How far rounding may have moved one of the ascending `cells` (series, n) from its median."""
+    lowest, highest = cells[:, 0], cells[:, -1]
+    whole = (cells == np.floor(cells)).all(axis=1) & (np.maximum(-lowest, highest) <= _EXACT_WHOLE)
+    with np.errstate(over="ignore"):
+        single = (cells == cells.astype(np.float32)).all(axis=1)
+    of_median = np.abs(medians) * np.where(single, _SINGLE_ERROR, _DOUBLE_ERROR)
     # In a column of 0 and 1, the zeros have the errors of a calculation with ones.
-    unit = min(cells[-1] - cells[0], 1.0)
-    return max(abs(median) * (_SINGLE_ERROR if single else _DOUBLE_ERROR), unit * _DOUBLE_ERROR)
+    of_unit = np.minimum(highest - lowest, 1.0) * _DOUBLE_ERROR
+    return np.where(whole, 0.0, np.maximum(of_median, of_unit))
 
 
-@in_place
-def _reach(distances: np.ndarray) -> float:
-    """The largest of the descending distances that is not wild, or infinity if none is wild."""
-    if len(distances) < _FEWEST_CELLS:
-        return math.inf
-    differing = len(distances)
-    while differing and distances[differing - 1] == 0:
-        differing -= 1
-    suspects = math.ceil(_SUSPECTS * len(distances))
-    if differing < 2 * suspects:
-        return _reach_of_rare(distances[:differing])
-    nearest = _NEAREST * max(_ENOUGH_CELLS / differing, 1.0)
-    edge = distances[suspects]
-    if distances[0] <= nearest * edge:
-        return math.inf
+def _reaches(distances: np.ndarray, differing: np.ndarray) -> np.ndarray:
+    """The largest distance of each series that is not wild, or infinity if none is wild.
 
-    # From the farthest 25% of the cells to the farthest 2.5%, they become ten times as rare.
-    quartile = distances[len(distances) // 4]
-    explained = min((edge / quartile) ** _TAIL_DECADES, _FARTHEST) if quartile else _FARTHEST
-    wild = 0
-    for count in range(1, suspects + 1):
-        distance = distances[count - 1]
-        if distance <= nearest * edge:
-            break
-        if distance > explained * edge or _is_parted(distances[:differing], count):
-            wild = count
-
-    added, own = 0.0, 0.0
-    for at in range(differing):
-        square = (distances[at] / edge) ** 2
-        if at < wild:
-            added += square
-        else:
-            own += square
-    return distances[wild] if added > _HARM * own else math.inf
-
-
-@helper
-def _reach_of_rare(distances: np.ndarray) -> float:
-    """As `_reach`, from the few distances that are not 0. Only a very wide gap counts here."""
-    # One value alone may be near the median by chance, so two must be left if there are more.
-    most = 1 if len(distances) == 2 else len(distances) - 2
-    for wild in range(most, 0, -1):
-        if distances[wild - 1] > _WIDE_GAP * distances[wild]:
-            return distances[wild]
-    return math.inf
-
-
-@helper
-def _is_parted(distances: np.ndarray, count: int) -> bool:
-    """Whether a wide gap follows the first `count` of these descending, positive distances.
-
-    If the share of cells beyond x falls as x ** (-1 / heaviness), a gap over g follows them with
-    the chance g ** (-count / heaviness). The next cells give Hill's estimate of the heaviness.
+    `distances` (series, n) descend, and the first `differing` (series,) of them are not 0.
     """
-    last = count + min(_TAIL_CELLS, (len(distances) - count) // 4)
-    heaviness = 0.0
-    for at in range(count, last):
-        heaviness += math.log(distances[at] / distances[last]) / (last - count)
-    chance = _GAP_CHANCE / count**2  # so that the chances of all counts add up to little more
-    wide = min(max(chance ** (-heaviness / count), _NARROW_GAP), _WIDE_GAP)
-    return distances[count - 1] > wide * distances[count]
+    reaches = np.full(len(distances), np.inf)
+    if distances.shape[1] < _FEWEST_CELLS:
+        return reaches
+    suspects = math.ceil(_SUSPECTS * distances.shape[1])
+    rare = differing < 2 * suspects
+    if rare.any():
+        reaches[rare] = _reaches_of_rare(distances[rare, : 2 * suspects], differing[rare])
+    nearest = _NEAREST * np.maximum(_ENOUGH_CELLS / np.maximum(differing, 1), 1.0)
+    far = distances[:, :suspects] > (nearest * distances[:, suspects])[:, None]
+    tailed = far[:, 0] & ~rare
+    if tailed.any():
+        reaches[tailed] = _reaches_of_tails(distances[tailed], differing[tailed], far[tailed])
+    return reaches
+
+
+def _reaches_of_rare(distances: np.ndarray, differing: np.ndarray) -> np.ndarray:
+    """As `_reaches`, where few distances are not 0. Only a very wide gap counts here."""
+    # One value alone may be near the median by chance, so two must be left if there are more.
+    most = np.where(differing == 2, 1, differing - 2)
+    allowed = np.arange(1, distances.shape[1]) <= most[:, None]
+    parted = distances[:, :-1] > _WIDE_GAP * distances[:, 1:]
+    return np.where(allowed & parted, distances[:, 1:], np.inf).min(axis=1)
+
+
+def _reaches_of_tails(distances: np.ndarray, differing: np.ndarray, far: np.ndarray) -> np.ndarray:
+    """As `_reaches`, where `far` (series, suspects) marks the suspects far beyond the edge."""
+    size, suspects = distances.shape[1], far.shape[1]
+    edges = distances[:, [suspects]]
+    with np.errstate(divide="ignore", over="ignore"):
+        # From the farthest 25% of the cells to the farthest 2.5%, they become ten times as rare.
+        explained = np.minimum((edges / distances[:, [size // 4]]) ** _TAIL_DECADES, _FARTHEST)
+        squares = (distances / edges) ** 2
+    unexplained = distances[:, :suspects] > explained * edges
+    odd = far & (unexplained | _are_parted(distances, differing, suspects))
+    counts = np.where(odd, np.arange(1, suspects + 1), 0).max(axis=1)
+
+    wild = np.arange(size) < counts[:, None]
+    harmful = squares.sum(axis=1, where=wild) > _HARM * squares.sum(axis=1, where=~wild)
+    return np.where(harmful, distances[np.arange(len(counts)), counts], np.inf)
+
+
+def _are_parted(distances: np.ndarray, differing: np.ndarray, most: int) -> np.ndarray:
+    """Whether a wide gap follows the first 1, 2, ... `most` distances, as (series, most).
+
+    If the share of cells beyond x falls as x ** (-1 / heaviness), a gap over g follows `count` of
+    them with the chance g ** (-count / heaviness). The next cells give Hill's estimate of that.
+    """
+    counts = np.arange(1, most + 1)
+    lengths = np.minimum((differing[:, None] - counts) // 4, _TAIL_CELLS)
+    series, lasts = np.arange(len(distances))[:, None], counts + lengths
+    farthest = distances[:, : most + _TAIL_CELLS + 1]
+    logs = np.log(np.where(farthest > 0, farthest, 1.0))  # no tail reaches the zeros
+    sums = logs.cumsum(axis=1)
+    excess = sums[series, lasts - 1] - sums[:, :most] - lengths * logs[series, lasts]
+    heaviness = excess / np.maximum(lengths, 1)
+    chances = _GAP_CHANCE / counts**2  # so that the chances of all counts add up to little more
+    with np.errstate(over="ignore"):
+        wide = np.clip(chances ** (-heaviness / counts), _NARROW_GAP, _WIDE_GAP)
+    return distances[:, :most] > wide * distances[:, 1 : most + 1]

@@ -10,7 +10,7 @@ from ...methods.offline.kernels import lazy_greedy, swap_members
 from ...methods.thresholds.kernels import best_gains, sum_of_best
 from ...objectives.facility_location import NearestPick
 from ...objectives.feature_based import DenseTotals
-from ...objectives.kernels import gains_in_turn, gains_over
+from ...objectives.kernels import gains_over
 from ...objectives.measures.spaces import DensePoints, between
 from ...objectives.state import State
 
@@ -99,7 +99,7 @@ def _finish(state: State, group: int, task: Task, found: Found) -> None:
     everything = np.empty(size, np.int64)
     for row in range(size):
         everything[row] = row
-    singles = gains_over(state, none, none, everything, -math.inf)
+    singles = gains_over(state, none, none, everything, -math.inf, False)
     if not math.isfinite(_sum(singles)):
         return
     tiny = 0.0
@@ -143,7 +143,8 @@ def _finish(state: State, group: int, task: Task, found: Found) -> None:
     sets = max(1, min(task.random_sets, _RANDOM_ROWS // count, size // count))
     total = 0.0
     for at in range(start, start + sets * count, count):
-        total += _sum(gains_in_turn(state, none, task.shuffled[at : at + count]))
+        rows = task.shuffled[at : at + count]
+        total += _sum(gains_over(state, none, none, rows, -math.inf, True))
     found.random_values[group] = total / sets
 
 
