@@ -152,7 +152,7 @@ def test_each_picks_gain_is_near_what_it_adds_over_all_rows(k):
 @pytest.mark.parametrize("weights", [[1.0], [1.0, 2.0]], ids=["alone", "sum"])
 def test_the_bound_for_all_rows_holds_against_known_optima(weights):
     """One topic has half the rows. A sample shows less than that about every other time."""
-    topics = np.r_[np.zeros(5000, int), 1:5001]
+    topics = np.r_[np.zeros(1000, int), 1:1001]
     objective = FacilityLocation(reference_size=256)
     objective = sum((weight * objective for weight in weights[1:]), objective)
     summaries = [

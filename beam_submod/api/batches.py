@@ -11,7 +11,7 @@ from ..passes.job import Job
 from ..passes.messages import Batch, Pass
 from ..threads import spans
 from .keys import Key
-from .loading import Loaded
+from .loading import Call
 
 _BATCH_BYTES = 4 << 20  # of the passes that copy the rows that they are given
 
@@ -22,7 +22,7 @@ class InMemory:
     A key goes by its number, since a user's key may have no encoding.
     """
 
-    def __init__(self, loaded: Loaded, keyed: bool, weights: bool = False) -> None:
+    def __init__(self, loaded: Call, keyed: bool, weights: bool = False) -> None:
         self._keys = sorted(loaded.groups, key=_encoded)  # as a pipeline orders them
         numbers = range(len(self._keys)) if keyed else [None]
         names = list(map(keys.encode, numbers))

@@ -18,7 +18,7 @@ from .groups import KeptRows, groups_of, key_columns
 from .keys import NO_KEY, DataKeys, Key
 
 
-class Loaded(NamedTuple):
+class Call(NamedTuple):
     settings: Settings
     share: float | None  # if k is one
     rows: Rows  # tagged by id, or else by position
@@ -31,7 +31,7 @@ class Loaded(NamedTuple):
     notes: list[str]  # about the arguments, for every result
 
 
-def load(given: Arguments) -> Loaded:
+def load(given: Arguments) -> Call:
     data, id, cost, key, score = (given[name] for name in ("data", "id", "cost", "key", "score"))
     names, scores = key_columns(key, data), None if isinstance(score, str) else score
     objective = _objective(given, [id, cost, *names])
@@ -47,7 +47,7 @@ def load(given: Arguments) -> Loaded:
     kept = KeptRows(settings, given["keep"], id, key if names else None, chosen, rows, kinds, keys)
     notes = [*ignored.among({**given, "objective": _asked(given)}), *keys.notes, *kept.notes]
     ignored.warn(notes)
-    return Loaded(settings, share, rows, kinds, chosen, ids, kept, groups, keys, notes)
+    return Call(settings, share, rows, kinds, chosen, ids, kept, groups, keys, notes)
 
 
 def _asked(given: Arguments) -> Any:

@@ -11,16 +11,16 @@ from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features import access, inputs
 from ..features.tokens import ids_of
-from ..passes.scoring.matching import UNSAID, Matcher, Picks
+from ..passes.scoring.matching import UNSAID, GivenPicks, Matcher
 from ..passes.scoring.run import score
 from ..summary import Summary
 from .batches import InMemory
 from .groups import groups_of, has_column, key_columns
 from .keys import NO_KEY, DataKeys
-from .loading import Loaded
+from .loading import Call
 
 
-def scores_of(loaded: Loaded, data: Any, picks: Any, id: Any, key: Any, cost: Any) -> Any:
+def scores_of(loaded: Call, data: Any, picks: Any, id: Any, key: Any, cost: Any) -> Any:
     """A `Score`, or a dict from each key that has picks to its own."""
     keyed = key is not None
 
@@ -40,7 +40,7 @@ def scores_of(loaded: Loaded, data: Any, picks: Any, id: Any, key: Any, cost: An
     return scores if keyed else scores[None]
 
 
-def _picks(picks: Any, data: Any, loaded: Loaded, id: Any, key: Any, cost: Any) -> Picks:
+def _picks(picks: Any, data: Any, loaded: Call, id: Any, key: Any, cost: Any) -> GivenPicks:
     picks, keys = _plain(picks, loaded.keys)
     if isinstance(picks, str | Mapping) or not hasattr(picks, "__len__"):
         raise SubmodError(f"picks must be positions, ids or rows, not {access.shown(picks)}")
@@ -59,7 +59,7 @@ def _picks(picks: Any, data: Any, loaded: Loaded, id: Any, key: Any, cost: Any) 
         picks = access.as_values(inputs.cells_for("ids", id, picks, count))
     if not isinstance(picks, list) or not _are_names(picks, id is not None):
         rows = _rows(picks, loaded, cost if has_column(picks, cost) else None)
-        return Picks(_place, groups, rows=dataclasses.replace(rows, tags=-1 - rows.tags))
+        return GivenPicks(_place, groups, rows=dataclasses.replace(rows, tags=-1 - rows.tags))
     if all(isinstance(pick, bool) for pick in picks):
         if count != len(loaded.rows):
             raise SubmodError(f"the mask has {count:,} entries for {len(loaded.rows):,} rows")
@@ -67,12 +67,12 @@ def _picks(picks: Any, data: Any, loaded: Loaded, id: Any, key: Any, cost: Any) 
         named = positions if loaded.ids is None else [loaded.ids[at] for at in positions]
         return _picks(named, data, loaded, id, key, cost)
     if id is not None:
-        return Picks(_place, groups, picks, ids_of(picks))
+        return GivenPicks(_place, groups, picks, ids_of(picks))
     for at, pick in enumerate(picks):
         if type(pick) is not int or not 0 <= pick < len(loaded.rows):
             last = len(loaded.rows) - 1
             raise SubmodError(f"{_place(at)}: {pick!r} is no position from 0 to {last:,}")
-    return Picks(_place, groups, picks, np.array(picks, np.int64), noun="position")
+    return GivenPicks(_place, groups, picks, np.array(picks, np.int64), noun="position")
 
 
 def _plain(picks: Any, data_keys: DataKeys) -> tuple[Any, list[Any] | None]:
@@ -96,7 +96,7 @@ def _are_names(picks: list[Any], has_ids: bool) -> bool:
     return not any(isinstance(pick, kinds) for pick in picks)
 
 
-def _rows(picks: Any, loaded: Loaded, cost: str | None) -> Rows:
+def _rows(picks: Any, loaded: Call, cost: str | None) -> Rows:
     if any(needs.ids for needs, _ in loaded.settings.inputs):
         raise SubmodError("the rows of this objective are named nodes, so give the picks' ids")
     terms = loaded.settings.inputs

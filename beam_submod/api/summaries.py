@@ -12,10 +12,10 @@ from ..passes import loop
 from ..passes.messages import SmallResults
 from ..summary import Summary
 from .batches import InMemory
-from .loading import Loaded
+from .loading import Call
 
 
-def summaries(loaded: Loaded, data: Any, keyed: bool, weights: bool) -> Any:
+def summaries(loaded: Call, data: Any, keyed: bool, weights: bool) -> Any:
     """A `Summary`, or a dict from each key to its own, in the order in which the keys come."""
     if weights:
         similar_term(loaded.settings.objective)  # it refuses an objective without a similarity

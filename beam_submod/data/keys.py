@@ -30,12 +30,12 @@ class Coder(Protocol):
 
 
 @dataclass
-class _Extension:
+class _BeamTypes:
     rows: tuple[type, ...] = ()
     coder: Coder | None = None
 
 
-_EXTENSION = _Extension()
+_EXTENSION = _BeamTypes()
 
 
 def extend(row: type, coder: Coder) -> None:

@@ -13,14 +13,14 @@ from ..features import access
 from ..features.extract import costs_of, extract, label_of
 from ..features.tokens import ids_of
 from ..io import Chunk, Dataset, ReadOptions
-from ..passes.scoring.matching import UNSAID, Picks
+from ..passes.scoring.matching import UNSAID, GivenPicks
 from .file_set import FileSet
 from .side_files import has_column, load_side, names_in, read_side
 
 _WINDOW = "submod_window_start"
 
 
-def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
+def read_picks(files: FileSet, path: str, options: ReadOptions) -> GivenPicks:
     job = files.job
     options = replace(options, input_format=options.input_format or "csv")  # as in ids.txt
     rules, verbatim = job.settings.rules, files.dataset.verbatim_columns
@@ -41,7 +41,7 @@ def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
         cells, problems = side.parse(chunk, side.resolve(column), "key")
         for at in sorted({*problems, *access.missing(cells)}):
             raise SubmodError(f"{place(at)}: {problems.get(at, 'the id is missing')}")
-        return Picks(place, groups, access.as_values(cells), ids_of(cells))
+        return GivenPicks(place, groups, access.as_values(cells), ids_of(cells))
     try:
         loaded = load_side(side, chunk, files.roles, [columns for _, columns in job.inputs])
         if any(needs.ids for needs, _ in job.inputs):
@@ -58,7 +58,7 @@ def read_picks(files: FileSet, path: str, options: ReadOptions) -> Picks:
     if bad:
         raise SubmodError(f"{place(min(bad))}: {bad[min(bad)]}")
     rows = Rows(tuple(found.matrices), -1 - np.arange(len(chunk)), None, costs)
-    return Picks(place, groups, rows=rows)
+    return GivenPicks(place, groups, rows=rows)
 
 
 def _keys(files: FileSet, side: Dataset, chunk: Chunk) -> list[Any]:

@@ -27,7 +27,7 @@ def files(path, objective=None, **arguments):
 
 
 def of_file(path, objective=None, **arguments):
-    return files(path, objective, **arguments).config.inputs[0][1].to_data()
+    return files(path, objective, **arguments).job.inputs[0][1].to_data()
 
 
 def of_table(table, objective=None, rules=2):

@@ -14,7 +14,7 @@ UNSAID: Any = ...  # in the place of a key or window that the picks do not name
 Group = tuple[Any, Any]  # a key and a window
 
 
-class Picks(NamedTuple):
+class GivenPicks(NamedTuple):
     """As they were given. They have either ids or rows."""
 
     place: Callable[[int], str]  # of a pick, for a message
@@ -33,7 +33,7 @@ class Found(NamedTuple):
 
 
 class Matcher:
-    def __init__(self, picks: Picks, costed: bool, label: Callable[[Group], str]) -> None:
+    def __init__(self, picks: GivenPicks, costed: bool, label: Callable[[Group], str]) -> None:
         self._picks, self._costed, self._label = picks, costed, label
         marks = picks.tags if picks.rows is None else picks.rows.versions()
         assert marks is not None

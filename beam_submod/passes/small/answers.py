@@ -89,9 +89,9 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
     order = np.lexsort((priorities_of(words, settings.seed), groups))
     last_first = order[starts[groups] + starts[groups + 1] - 1 - np.arange(len(rows))]
     shuffled = last_first - starts[groups]
-    task = kernels.Task(starts, shuffled, settings.k, _ROUNDS, 1 << 60, UNIFORM_SETS)
+    task = kernels.Groups(starts, shuffled, settings.k, _ROUNDS, 1 << 60, UNIFORM_SETS)
     per_row = np.zeros(len(rows), np.int64), np.zeros(len(rows))
-    found = kernels.Found(*per_row, np.zeros_like(sizes), *np.zeros((3, len(sizes))))
+    found = kernels.Finished(*per_row, np.zeros_like(sizes), *np.zeros((3, len(sizes))))
     matrix = np.ascontiguousarray(rows.matrices[0], np.float64)
     form = settings.objective._terms[0].objective._grouped_form(kinds[0])
     assert form is not None
@@ -112,7 +112,7 @@ def finish(settings: Settings, kinds: tuple[str, ...], rows: Rows, starts: np.nd
         found.counts[_distinct(digests, groups) < sizes] = 0
     picked = np.arange(len(rows)) - starts[groups] < found.counts[groups]
     done = np.flatnonzero(found.counts)
-    found = kernels.Found(*(own[picked] for own in found[:2]), *(own[done] for own in found[2:]))
+    found = kernels.Finished(*(own[picked] for own in found[:2]), *(own[done] for own in found[2:]))
     summaries = _summaries(fitter, function, sizes[done].tolist(), found)
     return Answers(done, summaries, found.picks)
 
@@ -148,8 +148,8 @@ def _facility_location(
     points: np.ndarray,
     references: np.ndarray,
     gammas: np.ndarray,
-    task: kernels.Task,
-    found: kernels.Found,
+    task: kernels.Groups,
+    found: kernels.Finished,
 ) -> None:
     sims, held, spans = [], 0, pairwise(task.starts.tolist())
     for stop, ((a, b), gamma) in enumerate(zip(spans, gammas.tolist(), strict=True), 1):
@@ -162,7 +162,7 @@ def _facility_location(
 
 
 def _summaries(
-    fitter: Fitter, function: Function, sizes: list[int], found: kernels.Found
+    fitter: Fitter, function: Function, sizes: list[int], found: kernels.Finished
 ) -> Summaries:
     settings, basis = fitter.settings, fitter.basis(0, 0)
     promise = offline.promise(settings.offline, function.monotone, settings.k)

@@ -19,7 +19,7 @@ _SWAP_MARGIN = 1e3  # a swap must gain so many times that
 _RANDOM_ROWS = 800  # the most rows in all random sets of a group
 
 
-class Task(NamedTuple):
+class Groups(NamedTuple):
     starts: np.ndarray  # (groups + 1,)
     shuffled: np.ndarray  # (rows,): for each group, its rows' positions in it, in a random order
     k: int
@@ -28,7 +28,7 @@ class Task(NamedTuple):
     random_sets: int
 
 
-class Found(NamedTuple):
+class Finished(NamedTuple):
     """What the loops write: two arrays (rows,), and four (groups,).
 
     A group's picks lie at the start of its rows.
@@ -43,7 +43,7 @@ class Found(NamedTuple):
 
 
 @kernel
-def feature_based(state: DenseTotals, task: Task, found: Found) -> None:
+def feature_based(state: DenseTotals, task: Groups, found: Finished) -> None:
     """Fills `found` for all groups, from the state over all their rows, which it changes."""
     matrix, weights, totals, levels, concave, cap = state
     for group in range(len(found.counts)):
@@ -52,7 +52,9 @@ def feature_based(state: DenseTotals, task: Task, found: Found) -> None:
 
 
 @kernel
-def facility_location(sims: np.ndarray, first: int, stop: int, task: Task, found: Found) -> None:
+def facility_location(
+    sims: np.ndarray, first: int, stop: int, task: Groups, found: Finished
+) -> None:
     """Fills `found` for the groups from `first` up to `stop`.
 
     `sims` (cells,) has the square matrix of each of them in turn.
@@ -67,7 +69,7 @@ def facility_location(sims: np.ndarray, first: int, stop: int, task: Task, found
 
 @kernel
 def narrow_rbf(
-    points: np.ndarray, order: np.ndarray, gammas: np.ndarray, task: Task, found: Found
+    points: np.ndarray, order: np.ndarray, gammas: np.ndarray, task: Groups, found: Finished
 ) -> None:
     """Fills `found` by facility location for all groups of the `points` (rows, width).
 
@@ -86,7 +88,7 @@ def narrow_rbf(
 
 
 @kernel
-def _finish(state: State, group: int, task: Task, found: Found) -> None:
+def _finish(state: State, group: int, task: Groups, found: Finished) -> None:
     """Writes one group's part of `found`, from a state over its rows alone, which it changes.
 
     It takes the steps of the general path: greedy and swaps, the order of the picks, a bound on
