@@ -24,7 +24,6 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,  # only Python and kernels call them
-    "pipeline_class": KernelCompiler,
 }
 
 
@@ -68,7 +67,7 @@ def dispatched(function: Function) -> Any:
 
 def _cached(function: Function, allocates: bool) -> Any:
     # Kernels start no threads and share no state, so they free the GIL.
-    options = {**_OPTIONS, "nogil": True, "_nrt": allocates}
+    options = {**_OPTIONS, "nogil": True, "_nrt": allocates, "pipeline_class": KernelCompiler}
     dispatcher = numba.njit(**options)(function)
     dispatcher._cache = KernelCache(function, settings=(options, _callee, _link))
     return dispatcher
@@ -76,7 +75,10 @@ def _cached(function: Function, allocates: bool) -> Any:
 
 @functools.cache
 def _callee(function: Function, allocates: bool) -> Any:
-    """The function for compiled callers only, whose machine code includes it."""
+    """The function for compiled callers only, whose machine code includes it.
+
+    With `KernelCompiler` it would swallow its own callees, and grow too large to be inlined.
+    """
     return numba.njit(**_OPTIONS, _nrt=allocates, no_cpython_wrapper=True)(function)
 
 
