@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.repeats import count_distinct
 from ..data.rows import Rows
 from ..methods import uniform
 from ..methods.answer import Answer
@@ -65,7 +66,7 @@ def figures(answer: Answer) -> Figures:
         claims.proved_by_run(claim, value, bound),
         bound,
         run.basis if function is first else "sample",
-        len(np.union1d(sample.rows.tags, thresholds.union.tags)),
+        count_distinct(np.concatenate([sample.rows.tags, thresholds.union.tags])),
         notes,
         _measured(settings, fitted, sample, picks, bound_all),
     )

@@ -14,6 +14,12 @@ def firsts(rows: Rows, by_features: bool = False) -> np.ndarray:
     return first
 
 
+def count_distinct(values: np.ndarray) -> int:
+    """Sorting is several times as quick as the hash table of `np.unique`."""
+    ordered = np.sort(values)
+    return len(ordered) - int(np.count_nonzero(ordered[1:] == ordered[:-1]))
+
+
 def once(rows: Rows, by_features: bool = False) -> Rows:
     """The rows without their repeats."""
     first = firsts(rows, by_features)

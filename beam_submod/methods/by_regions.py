@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 
 from ..data.chance import Stream, generator
-from ..data.matrix import cells_of
 from ..data.repeats import once
 from ..data.rows import Rows
 from ..objectives.function import Function
@@ -20,13 +19,13 @@ from .answer import Answer
 from .by_thresholds import ByThresholds, new_thresholds
 from .choose import REGIONS, THRESHOLDS
 from .fitting import Fitter
+from .nearest import work_against
 from .regions import budgeted, estimates, picks
 from .sample import Reservoir, Sample
 from .sample_size import RowSize, needs_of
 
 _FIRST_ROWS = 1024  # of the reference rows, which the thresholds get before any other
 _PRICED_ROWS = 8192
-_PAIR_WIDTHS = 48  # a similarity costs about as much as this many more dimensions
 _HELD_A_PICK, _FITS = 8, 6  # fitting prices costs as much as scoring the held rows six times
 _CHEAP_WORK = 2e10  # in multiplications; about a third of a second
 _TIGHT = 0.96  # a set with this share of the maximum is certified well enough by that
@@ -91,7 +90,7 @@ class ByRegions(ByThresholds):
         if pool.best_gain >= _TIGHT * function.maximum:
             return False
         references = [function.fits[term]["reference"] for term in self.settings.covering]
-        work_a_row = sum(len(own) * _PAIR_WIDTHS + cells_of(own).size for own in references)
+        work_a_row = sum(map(work_against, references))
         held = min(_HELD_A_PICK * len(pool.best), rows)
         return (rows + _FITS * held) * work_a_row <= _CHEAP_WORK
 

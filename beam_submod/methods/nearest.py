@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..data.matrix import Matrix
+from ..data.matrix import Matrix, cells_of
 from ..errors import SubmodError
 from ..objectives.base import Objective
 from ..objectives.fit import Fit
@@ -11,6 +11,7 @@ from ..threads import in_parallel, spans
 
 _CELLS = 1 << 21  # similarities that are held at once
 _PICKS = 4096
+_PAIR_WIDTHS = 48  # a similarity costs about as much as this many more dimensions
 
 
 def place_of(objective: Objective, index: int) -> int:
@@ -26,6 +27,11 @@ def similar_term(objective: Objective) -> tuple[int, int]:
     raise SubmodError(
         "weights and assignments need an objective with a similarity, such as facility-location"
     )
+
+
+def work_against(others: Matrix) -> int:
+    """About how many multiplications it takes to compare one row with these."""
+    return len(others) * _PAIR_WIDTHS + cells_of(others).size
 
 
 class Nearest:
@@ -52,6 +58,13 @@ class Nearest:
                 which[span] = np.where(close > best[span], first + near, which[span])
                 best[span] = np.maximum(close, best[span])
         return which, np.clip(best, 0.0, 1.0)
+
+    def similarities(self, points: Matrix) -> np.ndarray:
+        """Of a few rows that are placed already, each one's similarity to its nearest pick."""
+        best = np.zeros(len(points))
+        for _, block in self._blocks:
+            best = np.maximum(best, to_reference(block, points, precise=False).max(axis=1))
+        return np.minimum(best, 1.0)
 
 
 def counts_of(nearest: Nearest, matrix: Matrix, rows: np.ndarray, total: int) -> list[int]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..data.chance import Stream, generator, priorities_of
 from ..data.hashing import occurrences
-from ..data.repeats import firsts
+from ..data.repeats import count_distinct, firsts
 from ..data.rows import Rows, lowest
 from ..limits import Budget
 
@@ -186,7 +186,7 @@ def _digests_among(parts: list[Rows], places: np.ndarray) -> np.ndarray:
 def _surely_different(parts: list[Rows], places: np.ndarray, count: int) -> bool:
     """Whether the first few of the rows have `count` different ones, as they nearly always do."""
     few = np.sort(places[: 2 * count + 64])
-    return not count or len(np.unique(_digests_among(parts, few))) >= count
+    return not count or count_distinct(_digests_among(parts, few)) >= count
 
 
 def retain(parts: list[Any], held: np.ndarray) -> None:

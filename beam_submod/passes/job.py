@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import caps
+from ..data.repeats import count_distinct
 from ..data.rows import Rows
 from ..errors import SubmodError
 from ..features.columns import Columns, Needs
@@ -142,7 +143,7 @@ class Job:
         """How many different ones of these priorities a share takes into its sample."""
         if not self.share_cutoff:
             return 0
-        return len(np.unique(priorities[priorities <= np.uint64(self.share_cutoff)]))
+        return count_distinct(priorities[priorities <= np.uint64(self.share_cutoff)])
 
     @property
     def sample_bytes(self) -> int:

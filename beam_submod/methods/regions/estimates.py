@@ -11,8 +11,9 @@ from ...data.repeats import once
 from ...data.rows import Rows
 from ...objectives.base import Sum
 from ...objectives.function import Function, Ground
+from ...objectives.similarity import place
 from ...threads import in_parallel, spans
-from ..nearest import Nearest
+from ..nearest import Nearest, work_against
 from ..sample import Sample
 from ..sample_size import HELD_OUT
 from ..settings import Settings
@@ -20,7 +21,7 @@ from ..settings import Settings
 PRECISION = 0.002  # a standard error of this share of the value is small enough
 _FIRST_ROWS = 1024  # that are measured before the error is first looked at
 _LEAST_ROWS = 128  # of a stratum, so that its variance is known
-_CHEAP = 1 << 25  # similarities for which no estimate is worth making
+_CHEAP_WORK = 1 << 29  # so few multiplications are not worth saving by an estimate
 _BLOCK_ROWS = 512
 _CLEARLY = 3  # standard errors
 
@@ -66,7 +67,9 @@ def measure(
     population = sum(stratum.population for stratum in strata)
     score = _scorer(settings, function, sets)
     exact = np.array([_value_of(other_terms(settings, function, rows)) for rows in sets])
-    least = max(_LEAST_ROWS, _CHEAP // max(sum(map(len, sets)), 1))
+    places = settings.covering.values()
+    work_a_row = sum(work_against(rows.matrices[at]) for rows in sets for at in places)
+    least = max(_LEAST_ROWS, _CHEAP_WORK // max(work_a_row, 1))
     scores = [np.zeros((0, len(sets))) for _ in strata]
     count = _FIRST_ROWS
     while True:
@@ -132,16 +135,16 @@ def _scorer(
     """A function that gives [row, set]: the row's similarity to the set's nearest member."""
     kept = sets[0][:0] if function.kept is None else function.kept
     searches = {
-        term: [Nearest(function.fits[term], rows.matrices[place]) for rows in (kept, *sets)]
-        for term, place in settings.covering.items()
+        term: [Nearest(function.fits[term], rows.matrices[at]) for rows in (kept, *sets)]
+        for term, at in settings.covering.items()
     }
 
     def score(block: tuple[Rows, np.ndarray]) -> np.ndarray:
         rows, places = block
         total = np.zeros((len(places), len(sets)))
-        for term, place in settings.covering.items():
-            matrix = rows.matrices[place][places]
-            to_kept, *to_sets = (nearest(matrix)[1] for nearest in searches[term])
+        for term, at in settings.covering.items():
+            points = place(function.fits[term], rows.matrices[at][places])
+            to_kept, *to_sets = (nearest.similarities(points) for nearest in searches[term])
             total += function.terms[term].weight * np.maximum(to_kept, to_sets).T
         return total
 
