@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .summary import Summary
     from .transforms import Summarize
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "FormatError",
     "Offline",
